@@ -1,0 +1,3 @@
+from lexforge.cli import main
+
+main()

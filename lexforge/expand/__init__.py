@@ -1,0 +1,1 @@
+"""Adding words to a lexicon and its language model."""

@@ -1,0 +1,1 @@
+"""Opening text, writing atomically, versioned stores, progress and the error type."""

@@ -1,0 +1,85 @@
+"""The one format for everything that lexforge stores: models, posteriorgrams, lattices and indexes.
+
+A store is one file: a magic line, raw arrays aligned to 64 bytes, a JSON footer, the footer's length and
+the magic line again. Arrays are memory-mapped, and nothing in a store is ever executed.
+"""
+
+import json
+import math
+import mmap
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib.format import descr_to_dtype, dtype_to_descr
+
+from lexforge.io.atomic import atomic_file
+from lexforge.io.errors import LexforgeError, StrPath
+
+_MAGIC = b"lexforge store\n\0"
+_ALIGNMENT = 64
+
+
+@dataclass(frozen=True)
+class Store:
+    version: int
+    meta: dict[str, Any]
+    arrays: dict[str, np.ndarray]  # read-only views of the file, in the order written
+
+
+def write_store(
+    path: StrPath,
+    kind: str,
+    version: int,
+    meta: Mapping[str, Any],
+    arrays: Mapping[str, np.ndarray] | Iterable[tuple[str, np.ndarray]],
+) -> None:
+    """Write a store atomically. `arrays` may be a generator, and may fill `meta` as it runs."""
+    layout = {}
+    with atomic_file(path) as file:
+        position = file.write(_MAGIC)
+        for name, array in arrays.items() if isinstance(arrays, Mapping) else arrays:
+            position += file.write(bytes(-position % _ALIGNMENT))
+            layout[name] = (dtype_to_descr(array.dtype), array.shape, position)
+            position += file.write(array.tobytes())
+        footer = {"kind": kind, "version": version, "meta": dict(meta), "arrays": layout}
+        size = file.write(json.dumps(footer, ensure_ascii=False, separators=(",", ":")).encode())
+        file.write(size.to_bytes(8, "little") + _MAGIC)
+
+
+def is_store(path: StrPath) -> bool:
+    """Whether `path` is a file that begins as a store does."""
+    if not Path(path).is_file():
+        return False
+    with Path(path).open("rb") as file:
+        return file.read(len(_MAGIC)) == _MAGIC
+
+
+def read_store(path: StrPath, kind: str, version: int) -> Store:
+    """Open a store of this `kind`, written with format `version` or an earlier one."""
+    if not is_store(path):
+        cause = f"it is not a lexforge {kind} file" if Path(path).exists() else "there is no such file"
+        raise LexforgeError(cause, f"Give the path of the {kind} that lexforge wrote.", path)
+    with Path(path).open("rb") as file:
+        data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    try:
+        end = len(data) - len(_MAGIC) - 8
+        size = int.from_bytes(data[end : end + 8], "little")
+        if data[end + 8 :] != _MAGIC or size > end:
+            raise ValueError("no footer")
+        footer = json.loads(data[end - size : end])
+        if footer["kind"] != kind:
+            raise LexforgeError(f"it is a {footer['kind']} file", f"Give a {kind} file here.", path)
+        if footer["version"] > version:
+            cause = f"this {kind} file has format {footer['version']}, and this lexforge reads up to {version}"
+            raise LexforgeError(cause, "Upgrade lexforge.", path)
+        arrays = {
+            name: np.frombuffer(data, descr_to_dtype(descr), math.prod(shape), offset).reshape(shape)
+            for name, (descr, shape, offset) in footer["arrays"].items()
+        }
+        return Store(footer["version"], footer["meta"], arrays)
+    except (ValueError, KeyError, TypeError, OverflowError) as error:
+        cause = f"this {kind} file is damaged or cut short"
+        raise LexforgeError(cause, "Copy it again or rebuild it.", path) from error

@@ -1,0 +1,1 @@
+"""The word lattice record, its store and its posteriors."""

@@ -1,0 +1,82 @@
+"""The word lattice, and the store that holds a corpus's lattices."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lexforge.io.errors import StrPath
+from lexforge.io.store import read_store, write_store
+
+Seconds = float
+
+NO_WORD = -1  # the label of an arc that holds silence, or nothing
+
+# Scores are natural logs and unscaled. `lm` includes the pronunciation and silence weights.
+ARC = np.dtype([("source", "<i4"), ("target", "<i4"), ("word", "<i4"), ("acoustic", "<f4"), ("lm", "<f4")])
+
+_KIND, _VERSION = "lattice", 1
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A path scores `acoustic_scale * acoustic + lm - word_penalty * words`."""
+
+    acoustic_scale: float = 1.0
+    word_penalty: float = 0.0
+
+
+@dataclass(frozen=True)
+class Span:
+    """Where an utterance lies in its recording."""
+
+    recording: str
+    start: Seconds
+    duration: Seconds
+    channel: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """The hypotheses for one utterance.
+
+    Every path runs from node 0 to the last node, and every arc lies on a path. Arcs are sorted by
+    source, and lead to higher nodes.
+    """
+
+    utterance: str
+    span: Span
+    words: Sequence[str] = field(repr=False)  # what the arcs' labels stand for
+    times: np.ndarray  # float32 seconds of each node, from the start of the span
+    arcs: np.ndarray  # of dtype ARC
+    weights: Weights = Weights()  # those of the decode
+
+
+def write_lattices(lattices: Iterable[Lattice], path: StrPath) -> None:
+    """Store lattices as they arrive. Only the words that they hold are kept."""
+    labels: dict[str, int] = {}
+    meta: dict[str, Any] = {"utterances": {}}
+
+    def arrays() -> Iterator[tuple[str, np.ndarray]]:
+        for lattice in lattices:
+            arcs = lattice.arcs.copy()
+            used, inverse = np.unique(arcs["word"], return_inverse=True)
+            new = [NO_WORD if w == NO_WORD else labels.setdefault(lattice.words[w], len(labels)) for w in used]
+            arcs["word"] = np.array(new, np.int32)[inverse]
+            meta["utterances"][lattice.utterance] = [asdict(lattice.span), asdict(lattice.weights)]
+            yield f"times/{lattice.utterance}", lattice.times
+            yield f"arcs/{lattice.utterance}", arcs
+        meta["words"] = list(labels)
+
+    write_store(path, _KIND, _VERSION, meta, arrays())
+
+
+def read_lattices(path: StrPath) -> list[Lattice]:
+    """Open stored lattices. They are memory-mapped, and share one `words` table."""
+    store = read_store(path, _KIND, _VERSION)
+    words, arrays = tuple(store.meta["words"]), store.arrays
+    return [
+        Lattice(name, Span(**span), words, arrays[f"times/{name}"], arrays[f"arcs/{name}"], Weights(**weights))
+        for name, (span, weights) in store.meta["utterances"].items()
+    ]

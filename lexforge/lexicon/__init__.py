@@ -1,0 +1,1 @@
+"""The lexicon record, its file formats and its checks."""

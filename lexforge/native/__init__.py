@@ -1,0 +1,1 @@
+"""C++ inner loops: arrays in, arrays out, with the GIL released."""

@@ -1,0 +1,1 @@
+"""The inverted index, keyword search and decisions."""

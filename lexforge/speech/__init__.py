@@ -1,0 +1,1 @@
+"""Corpora, features, acoustic models, posteriorgrams, alignment and decoding."""
