@@ -1,0 +1,6 @@
+import numpy as np
+
+def forward_backward(
+    source: np.ndarray, target: np.ndarray, score: np.ndarray, nodes: int, /
+) -> tuple[np.ndarray, np.ndarray]: ...
+def best_arcs(source: np.ndarray, target: np.ndarray, score: np.ndarray, nodes: int, /) -> np.ndarray: ...
