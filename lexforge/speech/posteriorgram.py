@@ -1,0 +1,61 @@
+"""Posteriorgrams: for each frame, the posterior of each acoustic unit. They are computed once and stored."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from lexforge.io.errors import StrPath
+from lexforge.io.store import read_store, write_store
+from lexforge.lattice.record import Seconds, Span
+from lexforge.speech.units import Units
+
+STEP = 0.1  # a stored byte b stands for the log posterior -b * STEP
+
+_KIND, _VERSION = "posteriorgram", 1
+
+
+@dataclass(frozen=True, eq=False)
+class Posteriorgrams:
+    """The posteriorgrams of a corpus, by utterance."""
+
+    units: Units
+    frame_shift: Seconds
+    spans: Mapping[str, Span]
+    costs: Mapping[str, np.ndarray]  # uint8 [frame, unit], memory-mapped
+
+    def log_posteriors(self, utterance: str, frames: slice = slice(None)) -> np.ndarray:
+        """ln P(unit | audio), as float32 [frame, unit]."""
+        return self.costs[utterance][frames] * np.float32(-STEP)
+
+    def log_likelihoods(self, utterance: str, frames: slice = slice(None)) -> np.ndarray:
+        """ln P(unit | audio) - ln P(unit): the scores that the HMMs use."""
+        return self.log_posteriors(utterance, frames) - self.units.log_prior
+
+    def phone_posteriors(self, utterance: str, frames: slice = slice(None)) -> np.ndarray:
+        """P(phone | audio), as float32 [frame, phone]."""
+        membership = np.eye(len(self.units.phones), dtype=np.float32)[self.units.phone_of]
+        return np.exp(self.log_posteriors(utterance, frames)) @ membership
+
+
+def write_posteriorgrams(
+    log_posteriors: Iterable[tuple[str, Span, np.ndarray]], units: Units, frame_shift: Seconds, path: StrPath
+) -> None:
+    """Store each utterance's log posteriors as they arrive, at one byte a value."""
+    meta: dict[str, Any] = {"phones": units.phones, "frame_shift": frame_shift, "spans": {}}
+
+    def arrays() -> Iterator[tuple[str, np.ndarray]]:
+        yield from units.arrays().items()
+        for utterance, span, values in log_posteriors:
+            meta["spans"][utterance] = asdict(span)
+            yield f"costs/{utterance}", np.rint(values / -STEP).clip(0, 255).astype(np.uint8)
+
+    write_store(path, _KIND, _VERSION, meta, arrays())
+
+
+def read_posteriorgrams(path: StrPath) -> Posteriorgrams:
+    store = read_store(path, _KIND, _VERSION)
+    spans = {utterance: Span(**span) for utterance, span in store.meta["spans"].items()}
+    costs = {utterance: store.arrays[f"costs/{utterance}"] for utterance in spans}
+    return Posteriorgrams(Units.from_store(store), store.meta["frame_shift"], spans, costs)

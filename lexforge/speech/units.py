@@ -1,0 +1,50 @@
+"""The HMMs of phones: which acoustic unit each state emits, and how states follow one another."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lexforge.io.store import Store
+
+SILENCE = "<sil>"  # always phone 0
+
+_NEVER = -np.inf
+# One row per state, with the log weights of staying, of moving to the next state and of leaving the phone.
+THREE_STATES = np.array([[0, 0, _NEVER], [0, 0, _NEVER], [0, _NEVER, 0]], np.float32)
+ONSET_AND_REST = np.array([[_NEVER, 0, 0], [0, _NEVER, 0]], np.float32)  # a phone may last a single frame
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Tied left-biphone states. Left context alone keeps a lexicon's prefix tree a tree."""
+
+    phones: tuple[str, ...]
+    table: np.ndarray  # int32 [previous phone, phone, state] -> unit
+    transitions: np.ndarray  # float32 [state, 3]; a phone is entered at state 0
+    log_prior: np.ndarray  # float32 [unit]
+
+    def __len__(self) -> int:
+        return len(self.log_prior)
+
+    @cached_property
+    def phone_of(self) -> np.ndarray:
+        """The phone to which each unit belongs."""
+        phone_of = np.zeros(len(self), np.int32)
+        phone_of[self.table] = np.arange(len(self.phones))[:, None]
+        return phone_of
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The arrays to store; `phones` goes in the store's metadata."""
+        return {f"units/{name}": getattr(self, name) for name in ("table", "transitions", "log_prior")}
+
+    @staticmethod
+    def from_store(store: Store) -> "Units":
+        arrays = (store.arrays[f"units/{name}"] for name in ("table", "transitions", "log_prior"))
+        return Units(tuple(store.meta["phones"]), *arrays)
+
+
+def log_shares(labels: np.ndarray, size: int) -> np.ndarray:
+    """The log of each label's share of `labels`, with add-one smoothing."""
+    counts = np.bincount(labels, minlength=size) + 1
+    return np.log(counts / counts.sum()).astype(np.float32)
