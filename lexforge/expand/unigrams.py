@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lexforge.io.errors import LexforgeError
-from lexforge.lm.model import BOS, EOS, NEVER, UNK, NgramModel
+from lexforge.lm.model import NEVER, NgramModel
 
 
 def add_unigrams(
@@ -42,7 +42,7 @@ def add_unigrams(
 def _least_word_probability(model: NgramModel) -> float:
     logp = model.logp[: len(model.tokens)]
     real = logp > NEVER / 2
-    real[[model.ids[token] for token in (BOS, EOS, UNK) if token in model.ids]] = False
+    real[[token for token in (model.end, model.unknown) if token is not None]] = False
     return float(np.exp(logp[real].min(initial=0), dtype=float))
 
 

@@ -3,8 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 Pronunciation = tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Silence:
+    """How a word bears on the pauses around it (Chen 2016, section 5.4.2). The defaults are neutral."""
+
+    after: float = 0.5  # the probability of a pause after the word
+    before_factor: float = 1.0  # corrects the probability of a pause before it
+    no_before_factor: float = 1.0  # corrects the probability of no pause before it
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,6 +24,14 @@ class Entry:
     word: str
     phones: Pronunciation
     probability: float = 1.0
+    syllable_lengths: tuple[int, ...] = ()  # phones in each syllable; empty if syllables are not marked
+    silence: Silence | None = None
+
+    @property
+    def syllables(self) -> tuple[Pronunciation, ...]:
+        """The phones, split at the marked boundaries."""
+        ends = accumulate(self.syllable_lengths or (len(self.phones),), initial=0)
+        return tuple(self.phones[start:end] for start, end in pairwise(ends))
 
 
 @dataclass(frozen=True)

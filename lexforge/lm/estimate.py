@@ -10,6 +10,7 @@ from lexforge.lm.model import BOS, EOS, UNK, NgramModel, model_from_ngrams
 
 _FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])
 _BOS_ID, _EOS_ID = 0, 1
+_HELD_OUT_PARTS = 20
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def estimate_lm(
         return model_from_ngrams(
             order,
             tokens,
-            _oov_rate(tokens, levels[0].count),
+            _oov_rate(tokens, text),
             history=np.concatenate([[0], *(level.history + first_row[n] for n, level in enumerate(levels))]),
             token=np.concatenate([[0], *(level.token for level in levels)]),
             suffix=np.concatenate([[0], *(level.suffix + first_row[n] for n, level in enumerate(levels))]),
@@ -129,7 +130,17 @@ def _discounts(count: np.ndarray) -> np.ndarray:
     return np.append(0, discounts) if (discounts > 0).all() else _FALLBACK_DISCOUNTS
 
 
-def _oov_rate(tokens: list[str], count: np.ndarray) -> float:
-    """Good and Turing's estimate: the share of the text that is seen only once, or is already unknown."""
-    novel = sum(n for token, n in zip(tokens[2:], count[2:].tolist(), strict=True) if n == 1 or token == UNK)
-    return max(novel, 1) / (int(count[2:].sum()) + 2)
+def _oov_rate(tokens: list[str], text: np.ndarray) -> float:
+    """The share of a held-out stretch of the text that the rest lacks, averaged over all such stretches.
+
+    Counting the words seen once would give less, because a rare word recurs within its own passage.
+    """
+    words = text[text > _EOS_ID]
+    part = np.arange(len(words)) * _HELD_OUT_PARTS // max(len(words), 1)
+    some_part = np.zeros(len(tokens), np.int64)
+    some_part[words] = part
+    known = np.zeros(len(tokens), bool)
+    known[words[part != some_part[words]]] = True
+    if UNK in tokens:
+        known[tokens.index(UNK)] = False
+    return (int((~known[words]).sum()) + 1) / (len(words) + 2)

@@ -46,6 +46,11 @@ class NgramModel:
         """The token `</s>`."""
         return self.tokens.index(EOS)
 
+    @cached_property
+    def unknown(self) -> int | None:
+        """The token `<unk>`, in either case, if the model has it."""
+        return self.ids.get(UNK, self.ids.get(UNK.upper()))
+
     @property
     def source_state(self) -> np.ndarray:
         """The state that each arc leaves."""
@@ -65,9 +70,9 @@ class NgramModel:
 
     def token_scores(self, sentence: Sequence[str]) -> Iterator[float]:
         """ln P of each token and of `</s>`. An unknown token is `<unk>`, or -inf in a model without it."""
-        state, unknown = self.start, self.ids.get(UNK)
+        state = self.start
         for word in (*sentence, EOS):
-            token = self.ids.get(word, unknown)
+            token = self.ids.get(word, self.unknown)
             logp, state = (-math.inf, 0) if token is None else self.step(state, token)
             yield logp
 

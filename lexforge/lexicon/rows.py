@@ -1,0 +1,118 @@
+"""Splitting a lexicon file into rows of cells, however a person or a spreadsheet laid it out."""
+
+import csv
+import re
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from lexforge.io.errors import LexforgeError, StrPath
+from lexforge.io.progress import log, some
+from lexforge.io.text import normalise, read_text
+
+T = TypeVar("T")
+Row = tuple[int, list[str]]  # the line number; the word, then the other cells that are not empty
+
+_SAMPLE_SIZE = 20_000
+_COMMENT = re.compile(r";;;|#+ [^ \t][^\t]*$|sep=.$")
+_QUOTED = re.compile(r'"((?:[^"]|"")*)"')
+_WORD_AND_NUMBERS = re.compile(r"\S+( +-?[\d.]+(e-?\d+)?)+")
+_COLUMN_NAMES = [
+    re.compile(r"((head|key)?word|orthograph(y|ic)|spelling|grapheme|lemma|entry|term|token)s?\b", re.I),
+    re.compile(r"(p|prob|probability|weight)$", re.I),
+    re.compile(r"(pron|pronunciation|phone(me|mic|tic)?|transcription|ipa|x?-?sampa|arpabet)s?\b", re.I),
+]
+
+
+def sample(items: Sequence[T]) -> Sequence[T]:
+    """Evenly spaced items, enough to judge a whole file by."""
+    return items[:: len(items) // _SAMPLE_SIZE + 1]
+
+
+def most(items: Sequence[T], holds: Callable[[T], object]) -> bool:
+    """Whether something holds for more than half of `items`."""
+    judged = sample(items)
+    return 2 * sum(bool(holds(item)) for item in judged) > len(judged)
+
+
+def read_rows(path: StrPath, encoding: str | None) -> list[Row]:
+    """The rows of a file, less comments and any header. The delimiter is decided once for the file."""
+    numbered = enumerate(normalise(read_text(path, encoding)).split("\n"), 1)
+    lines = {n: line for n, line in numbered if line.strip() and not _COMMENT.match(line.lstrip())}
+    texts = [line.strip() for line in sample(list(lines.values()))]
+    tabbed = [line for line in texts if "\t" in line]
+    if not tabbed and (delimiter := _csv_delimiter(texts)):
+        rows = [(n, _csv_cells(line, delimiter, path, n)) for n, line in lines.items()]
+    elif not tabbed or most(tabbed, lambda line: _WORD_AND_NUMBERS.fullmatch(line.split("\t")[0])):
+        rows = [(n, _split_at_space(line)) for n, line in lines.items()]
+    else:
+        rows = [(n, _split_at_tabs(line)) for n, line in lines.items()]
+        if spaced := [str(n) for n, cells in rows if "\t" not in lines[n].strip() and len(cells) > 1]:
+            log.warning("%s: with no tab, the word is taken to end at a space on line %s", path, some(spaced))
+    rows = _below_header(rows, path)
+    return [
+        (n, [cells[0], *filter(None, cells[1:])] if "" in cells else cells) for n, cells in rows if any(cells)
+    ]
+
+
+def _csv_delimiter(lines: list[str]) -> str | None:
+    for delimiter in ";,":
+        first_cell = re.compile(rf'("[^"]+"|[^ {delimiter}]+) *{delimiter}')
+        if most(lines, first_cell.match):
+            return delimiter
+    return None
+
+
+def _csv_cells(line: str, delimiter: str, path: StrPath, number: int) -> list[str]:
+    try:
+        cells = next(csv.reader([line.strip()], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise LexforgeError(f"it is not valid CSV ({error})", "Save it again.", path, number) from error
+    return [cell.strip() for cell in cells]
+
+
+def _split_at_space(line: str) -> list[str]:
+    return re.split(r"[ \t]+", line.strip(), maxsplit=1)
+
+
+def _split_at_tabs(line: str) -> list[str]:
+    # A tab and then a space is how Kaldi parts the syllables of one pronunciation.
+    word, tab, rest = line.strip().partition("\t")
+    if not tab:
+        return ["", word] if line.startswith("\t") else _split_at_space(line)
+    if line.endswith("\t"):
+        rest = rest.replace("\t ", " ")
+    cells = [word.strip(), *map(str.strip, rest.split("\t"))]
+    if '"' not in line:
+        return cells
+    # Spreadsheets quote every cell, or those with a quote or a comma. Other quotes are stress marks.
+    quoted = [_QUOTED.fullmatch(cell) for cell in cells]
+    return [
+        match[1].replace('""', '"') if match and (quoted[-1] or re.search('[",]', match[1])) else cell
+        for cell, match in zip(cells, quoted, strict=True)
+    ]
+
+
+def _below_header(rows: list[Row], path: StrPath) -> list[Row]:
+    """Drop a header row and any title above it. Its names pick the word, probability and phones."""
+    for index, (number, cells) in enumerate(rows[:5]):
+        word, probability, phones = (
+            [i for i, cell in enumerate(cells) if name.match(cell.replace("_", " "))]
+            for name in _COLUMN_NAMES
+        )
+        if word and phones:
+            if index:
+                log.warning("%s:%d: this is a header, so the lines above it are skipped", path, number)
+            columns = [word[0], *probability[:1], phones[0]]
+            if len(cells) == len(columns) and columns == sorted(columns):
+                return rows[index + 1 :]
+            return [(n, [row[i] if i < len(row) else "" for i in columns]) for n, row in rows[index + 1 :]]
+    if len(rows) > 1 and _is_foreign_header(rows[0][1], [cells[-1] for _, cells in sample(rows[1:])]):
+        log.warning("%s:%d: %r is taken for a header and skipped", path, rows[0][0], " ".join(rows[0][1]))
+        return rows[1:]
+    return rows
+
+
+def _is_foreign_header(cells: list[str], pronunciations: list[str]) -> bool:
+    """Whether the first row ends in one long word, where the others have short phones."""
+    longest = max((len(phone) for phones in pronunciations for phone in phones.split()), default=0)
+    return len(cells) > 1 and cells[-1].isalpha() and len(cells[-1]) > max(longest, 5) and longest <= 5
