@@ -1,0 +1,110 @@
+"""Training, writing and reading G2P models, whatever their engine."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from lexforge.g2p.protocol import Arrays, Engine, Example, Source, nest, unnest
+from lexforge.g2p.script import case_matters, decompose, word_source
+from lexforge.io.errors import LexforgeError, StrPath
+from lexforge.io.progress import log, some
+from lexforge.io.store import read_store, write_store
+from lexforge.lexicon.record import Entry, Lexicon
+
+ENGINES = ("joint", "neural", "sequitur", "affix", "morph")
+LONGEST = 256  # letters or phones; anything longer is not a word
+
+_KIND, _VERSION = "G2P model", 1
+
+
+@dataclass(frozen=True, eq=False)
+class G2P:
+    """A model that pronounces words or, if `reverse`, spells pronunciations."""
+
+    engine: str
+    reverse: bool
+    symbols: frozenset[str] = field(repr=False)  # the decomposed letters, or the phones, that it can read
+    left_out: Mapping[str, str] = field(repr=False)  # the words that it could not learn from, and why
+    _cased: bool = field(repr=False)
+    _converter: Engine = field(repr=False)
+
+    def to_store(self, prefix: str = "") -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """JSON data and arrays, their names prefixed, for a store that embeds this model."""
+        own, arrays = self._converter.to_store()
+        meta = {
+            "version": _VERSION,
+            "engine": self.engine,
+            "reverse": self.reverse,
+            "symbols": sorted(self.symbols),
+            "left_out": dict(self.left_out),
+            "cased": self._cased,
+            "model": own,
+        }
+        return meta, nest(prefix, arrays)
+
+    @classmethod
+    def from_store(cls, meta: Mapping[str, Any], arrays: Arrays, prefix: str = "") -> "G2P":
+        """The inverse of `to_store`."""
+        try:
+            if meta["version"] > _VERSION:
+                raise LexforgeError("the G2P model is from a later lexforge", "Upgrade lexforge.")
+            converter = _engine(meta["engine"]).from_store(meta["model"], unnest(prefix, arrays))
+            symbols = frozenset(meta["symbols"])
+            return cls(meta["engine"], meta["reverse"], symbols, meta["left_out"], meta["cased"], converter)
+        except (ValueError, LookupError, TypeError, RuntimeError) as error:
+            raise LexforgeError("the G2P model is damaged", "Copy it again or retrain it.") from error
+
+
+def train_g2p(
+    lexicon: Lexicon, *, engine: str = "joint", reverse: bool = False, threads: int | None = None
+) -> G2P:
+    """Learn to pronounce words as `lexicon` does or, if `reverse`, to spell its pronunciations.
+
+    The result does not depend on `threads`. Entries that cannot be used are in the model's `left_out`.
+    """
+    trainer = _engine(engine)
+    cased = not reverse and case_matters(lexicon.words)
+    examples: dict[Example, None] = {}
+    left_out = {}
+    for entry in lexicon:
+        if fault := _fault(entry):
+            left_out[entry.word] = fault
+        elif reverse:
+            examples[Source(entry.phones), tuple(decompose(entry.word))] = None
+        else:
+            examples[word_source(entry.word, cased), entry.phones] = None
+    if left_out:
+        log.warning("G2P training leaves out %s", some([f"{w:.40} ({why})" for w, why in left_out.items()]))
+    if not examples:
+        raise LexforgeError("the lexicon has no entry to train G2P on", "Give words with their phones.")
+    symbols = frozenset(letter for source, _ in examples for letter in source.letters)
+    return G2P(engine, reverse, symbols, left_out, cased, trainer.train(list(examples), threads))
+
+
+def write_g2p(model: G2P, path: StrPath) -> None:
+    write_store(path, _KIND, _VERSION, *model.to_store())
+
+
+def read_g2p(path: StrPath) -> G2P:
+    store = read_store(path, _KIND, _VERSION)
+    try:
+        return G2P.from_store(store.meta, store.arrays)
+    except LexforgeError as error:
+        raise LexforgeError(error.cause, error.cure, path) from error
+
+
+def _engine(name: str) -> type[Engine]:
+    if name not in ENGINES:
+        raise LexforgeError(f"there is no G2P engine {name!r}", f"Choose from {', '.join(ENGINES)}.")
+    return getattr(import_module(f"lexforge.g2p.{name}"), name.title())
+
+
+def _fault(entry: Entry) -> str | None:
+    if not entry.word or not entry.phones:
+        return "it has no letters or no phones"
+    if max(len(decompose(entry.word)), len(entry.phones)) > LONGEST:
+        return f"it has over {LONGEST} letters or phones"
+    return None

@@ -1,0 +1,112 @@
+"""The default engine: a joint-sequence model that reads each word from both ends.
+
+In each direction a graphone n-gram is paired with a small network that sees the letters on both sides
+(native/context.h). A beam search runs from the left, the paths it keeps are rescored from the right, and
+the alignments of each pronunciation are summed.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from lexforge.g2p.align import Alignment, align
+from lexforge.g2p.inventory import Inventory
+from lexforge.g2p.protocol import Arrays, Example, Guess, Source, nest, unnest
+from lexforge.io.parallel import thread_map
+from lexforge.lm.estimate import estimate_lm
+from lexforge.lm.model import NgramModel
+from lexforge.native.joint import Searcher, train_network
+
+_ORDER = 7
+_SMOOTHING = 0.2
+_NGRAM_WEIGHT, _NETWORK_WEIGHT = 0.2, 0.3
+_WIDTH, _MARGIN = 12, 4.0
+_EPOCHS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Reader:
+    """The models of one direction. The n-gram's tokens are graphone numbers."""
+
+    ngram: NgramModel
+    network: np.ndarray
+
+    @property
+    def tokens(self) -> np.ndarray:
+        """The n-gram's token for each graphone."""
+        return np.array([self.ngram.ids[str(g)] for g in range(len(self.ngram.tokens) - 2)], np.int32)
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    inventory: Inventory
+    forward: Reader
+    backward: Reader
+    weights: tuple[float, float]  # of the n-grams' and the networks' log probabilities
+
+    @classmethod
+    def train(cls, examples: Sequence[Example], threads: int | None) -> Self:
+        return cls.from_alignment(align(examples, threads), threads)
+
+    @classmethod
+    def from_alignment(cls, alignment: Alignment, threads: int | None) -> Self:
+        forward, backward = thread_map(_train_reader, (alignment, alignment.mirrored()), threads)
+        return cls(alignment.inventory, forward, backward, (_NGRAM_WEIGHT, _NETWORK_WEIGHT))
+
+    def convert(self, sources: Sequence[Source], nbest: int) -> list[list[Guess]]:
+        return self.search(sources, nbest, max(_WIDTH, 3 * nbest), _MARGIN)[0]
+
+    def search(
+        self, sources: Sequence[Source], nbest: int, width: int, margin: float
+    ) -> tuple[list[list[Guess]], np.ndarray]:
+        """The guesses, and the graphones of each one's best alignment, end to end.
+
+        At each letter the beam keeps at most `width` paths, within `margin` of the best score.
+        """
+        found = self._searcher.search(*self.inventory.encode(sources), nbest, width, margin)
+        counts, phones, lengths, posteriors, paths = found
+        names = iter(self._phone_names[phones].tolist())
+        guesses = zip((tuple(islice(names, n)) for n in lengths.tolist()), posteriors.tolist(), strict=True)
+        return [list(islice(guesses, count)) for count in counts.tolist()], paths
+
+    @cached_property
+    def _searcher(self) -> Searcher:
+        return Searcher(self.inventory, self.forward, self.backward, *self.weights)
+
+    @cached_property
+    def _phone_names(self) -> np.ndarray:
+        return np.array(list(self.inventory.phones), object)
+
+    def to_store(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        meta: dict[str, Any] = {"graphones": self.inventory.graphones, "weights": self.weights}
+        arrays = {}
+        for side, reader in (("forward", self.forward), ("backward", self.backward)):
+            meta[side], ngram = reader.ngram.to_store()
+            arrays |= nest(f"{side}/", ngram | {"network": reader.network})
+        return meta, arrays
+
+    @classmethod
+    def from_store(cls, meta: Mapping[str, Any], arrays: Arrays) -> Self:
+        forward, backward = (
+            Reader(NgramModel.from_store(meta[side], unnest(f"{side}/", arrays)), arrays[f"{side}/network"])
+            for side in ("forward", "backward")
+        )
+        inventory = Inventory(tuple((letter, tuple(chunk)) for letter, chunk in meta["graphones"]))
+        model = cls(inventory, forward, backward, tuple(meta["weights"]))
+        _ = model._searcher  # checks that the parts fit together
+        return model
+
+
+def _train_reader(alignment: Alignment) -> Reader:
+    names = np.array([str(g) for g in range(len(alignment.inventory.graphones))], object)
+    tokens = names[alignment.paths].tolist()
+    words = (tokens[first:last] for first, last in pairwise(alignment.spellings.offsets.tolist()))
+    ngram = estimate_lm(words, _ORDER, smoothing=_SMOOTHING)
+    network = train_network(
+        alignment.inventory, alignment.spellings, alignment.capitals, alignment.paths, _EPOCHS
+    )
+    return Reader(ngram, network)
