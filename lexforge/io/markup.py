@@ -1,0 +1,110 @@
+"""Reading and writing flat XML, such as NIST's. Entities and external references are never expanded."""
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from xml.sax import SAXParseException, handler, saxutils
+from xml.sax.xmlreader import AttributesImpl
+
+from defusedxml import DefusedXmlException
+from defusedxml.expatreader import create_parser
+
+from lexforge.io.errors import LexforgeError, StrPath
+from lexforge.io.text import read_bytes, read_text
+
+_DECLARED_ENCODING = re.compile(rb"""encoding=["'](\w[\w-]*?)(?:-raw)?["']""")
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(slots=True)
+class Element:
+    """An element that knows where it stands, so that it can name a bad attribute."""
+
+    tag: str
+    attributes: dict[str, str]
+    path: StrPath
+    line: int
+    text: str = ""
+
+    def fault(self, cause: str, cure: str) -> LexforgeError:
+        return LexforgeError(cause, cure, self.path, self.line)
+
+    def __getitem__(self, name: str) -> str:
+        if name not in self.attributes:
+            raise self.fault(f"<{self.tag}> has no {name} attribute", "Add it.")
+        return self.attributes[name]
+
+    def choice(self, name: str, allowed: Collection[str]) -> str:
+        if self[name] not in allowed:
+            raise self.fault(f"{name} is {self[name]!r}", f"Use one of {', '.join(map(repr, allowed))}.")
+        return self[name]
+
+    def number(self, name: str, least: float = -math.inf) -> float:
+        try:
+            value = float(self[name])
+        except ValueError:
+            value = math.nan
+        if not (math.isfinite(value) and value >= least):
+            limit = f" of at least {least:g}" if least > -math.inf else ""
+            raise self.fault(f"{name} is {self[name]!r}", f"Give a number{limit}, with a decimal point.")
+        return value
+
+    def integer(self, name: str) -> int:
+        if not self[name].strip().isdecimal():
+            raise self.fault(f"{name} is {self[name]!r}", "Give a whole number.")
+        return int(self[name])
+
+
+class _Collector(handler.ContentHandler):
+    def __init__(self, path: StrPath) -> None:
+        self.path = path
+        self.elements: list[Element] = []
+        self.open: list[Element] = []
+        self.parser = create_parser()
+        self.parser.setContentHandler(self)
+
+    def startElement(self, name: str, attrs: AttributesImpl) -> None:
+        self.open.append(Element(name, dict(attrs.items()), self.path, self.parser.getLineNumber()))
+        self.elements.append(self.open[-1])
+
+    def endElement(self, name: str) -> None:
+        self.open.pop()
+
+    def characters(self, content: str) -> None:
+        if self.open[-1] is self.elements[-1]:
+            self.open[-1].text += content
+
+
+def read_elements(path: StrPath, root: str, encoding: str | None = None) -> list[Element]:
+    """Every element of a `root` document, in document order."""
+    try:
+        text = read_text(path, encoding)
+    except LexforgeError:
+        if encoding or not (declared := _DECLARED_ENCODING.search(read_bytes(path), 0, 1000)):
+            raise
+        text = read_text(path, declared[1].decode())
+    collector = _Collector(path)
+    try:
+        collector.parser.feed(re.sub(r"^(\s*)<\?xml.*?\?>", r"\1", text))  # it is decoded already
+        collector.parser.close()
+    except SAXParseException as error:
+        cure = f"Give a whole {root} file, with & written as &amp; and < as &lt;."
+        raise LexforgeError(f"bad XML: {error.getMessage()}", cure, path, error.getLineNumber()) from error
+    except DefusedXmlException as error:
+        raise LexforgeError("it declares XML entities", "Remove its DOCTYPE.", path) from error
+    if (first := collector.elements[0]).tag != root:
+        raise first.fault(f"it begins with <{first.tag}>, not <{root}>", f"Give the {root} file here.")
+    return collector.elements
+
+
+def escape(text: str) -> str:
+    """Text as it may stand in an element or between double quotes."""
+    if found := _NOT_XML.search(text):
+        raise LexforgeError(f"{text!r} holds U+{ord(found[0]):04X}, which XML forbids", "Remove it.")
+    return saxutils.escape(text, {'"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"})
+
+
+def start_tag(tag: str, attributes: Mapping[str, object], *, empty: bool = False) -> str:
+    pairs = "".join(f' {name}="{escape(str(value))}"' for name, value in attributes.items())
+    return f"<{tag}{pairs}{'/' if empty else ''}>"

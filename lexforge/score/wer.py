@@ -1,0 +1,62 @@
+"""Word and character error rates, with the counts that sclite gives."""
+
+import string
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from lexforge.io.errors import LexforgeError
+from lexforge.io.progress import some
+from lexforge.native.edits import count_errors
+
+_ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
+
+
+@dataclass(frozen=True)
+class ErrorRate:
+    """Errors against `tokens` reference words or characters. `missing` utterances count as all deleted."""
+
+    tokens: int
+    substitutions: int
+    deletions: int
+    insertions: int
+    missing: tuple[str, ...] = ()
+
+    @property
+    def errors(self) -> int:
+        return self.substitutions + self.deletions + self.insertions
+
+    @property
+    def percent(self) -> float:
+        return 100 * self.errors / self.tokens
+
+
+def error_rate(
+    references: Mapping[str, Sequence[str]],
+    hypotheses: Mapping[str, Sequence[str]],
+    *,
+    characters: bool = False,
+    case_sensitive: bool = False,
+) -> ErrorRate:
+    """Align the words of each utterance. As in sclite, a substitution weighs 4 and a gap 3, the case of
+    ASCII letters is ignored, and spaces are not characters."""
+    if unknown := [name for name in hypotheses if name not in references]:
+        cure = "Give the reference first, and use the same utterance ids in both."
+        raise LexforgeError(f"no reference for the hypotheses {some(unknown)}", cure)
+    ids: dict[str, int] = {}
+
+    def encode(words: Sequence[str]) -> list[int]:
+        if isinstance(words, str):
+            raise LexforgeError(f"the transcript {words!r} is one string", "Split it into words.")
+        folded = words if case_sensitive else [word.translate(_ASCII_LOWER) for word in words]
+        return [ids.setdefault(token, len(ids)) for token in ("".join(folded) if characters else folded)]
+
+    pairs = [(encode(words), encode(hypotheses.get(name, ()))) for name, words in references.items()]
+    if not (tokens := sum(len(said) for said, _ in pairs)):
+        raise LexforgeError(
+            "the reference holds no words", "Write each line as an utterance id and its words."
+        )
+    substitutions, deletions, insertions = map(
+        sum, zip(*(count_errors(*pair) for pair in pairs), strict=True)
+    )
+    missing = tuple(name for name in references if name not in hypotheses)
+    return ErrorRate(tokens, substitutions, deletions, insertions, missing)
