@@ -1,0 +1,66 @@
+"""Lexicons whose units are letters, for a language with no pronunciations (Chen 2016, section 5.2)."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from lexforge.io.errors import LexforgeError
+from lexforge.io.progress import log, some
+from lexforge.io.text import normalise
+from lexforge.lexicon.packs import Pack
+from lexforge.lexicon.record import Entry, Lexicon
+
+# Marks that alter a letter: accents, the nuktas of Indic scripts, and kana voicing. Vowel signs stand alone.
+_DIACRITIC = "[\u0300-\u036f\u1ab0-\u1aff\u1dc0-\u1dff\u093c\u09bc\u0a3c\u0abc\u0b3c\u0cbc\u3099\u309a]"
+_VIRAMA = 9  # the combining class of signs that only cancel a vowel
+_MARKUP = re.compile(r"<.*>|\[.*\]")
+
+
+def is_markup(word: str) -> bool:
+    """Whether this is a transcriber's note, such as `<unk>` or `[noise]`, and so has no spelling to go by."""
+    return _MARKUP.fullmatch(word) is not None
+
+
+def grapheme_lexicon(
+    words: Iterable[str],
+    *,
+    pack: Pack | None = None,
+    multigraphs: Iterable[str] = (),
+    diacritics: str = "keep",
+) -> Lexicon:
+    """Pronounce each word as its letters, in lower case and without punctuation.
+
+    A multigraph is one unit, and the longest wins. `diacritics` are kept on their letter (`keep`), made units
+    of their own (`split`) or left out (`drop`). A word's units never depend on the other words. Markup and
+    words without letters get no entry.
+    """
+    if diacritics not in ("keep", "split", "drop"):
+        raise LexforgeError(f"cannot {diacritics!r} diacritics", "Choose keep, split or drop.")
+    if isinstance(words, str) or isinstance(multigraphs, str):
+        raise TypeError("words and multigraphs are collections of strings, not one string")
+    pack = pack or Pack()
+    joined = sorted({_letters(m) for m in (*pack.multigraphs, *multigraphs) if m}, key=len, reverse=True)
+    marks = f"{_DIACRITIC}*" if diacritics == "keep" else ""
+    unit = re.compile(f"(?:{'|'.join([*map(re.escape, joined), '.'])}){marks}")
+    dropped = [_DIACRITIC] if diacritics == "drop" else []
+    silent = re.compile("|".join([*dropped, *(re.escape(_letters(s)) for s in pack.silent)]))
+    entries, skipped = [], []
+    for word in dict.fromkeys(map(normalise, words)):
+        units = [
+            normalise(u) for u in unit.findall(silent.sub("", _letters(word))) if u in joined or _sounds(u[0])
+        ]
+        if units and not is_markup(word):
+            entries.append(Entry(word, tuple(units)))
+        else:
+            skipped.append(word)
+    if skipped:
+        log.warning("no letters to pronounce, so no entry: %s", some(skipped))
+    return Lexicon(tuple(entries))
+
+
+def _letters(word: str) -> str:
+    return unicodedata.normalize("NFD", word.lower().replace("’", "'").replace("ς", "σ"))
+
+
+def _sounds(letter: str) -> bool:
+    return unicodedata.category(letter)[0] in "LMN" and unicodedata.combining(letter) != _VIRAMA
