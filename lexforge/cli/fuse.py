@@ -1,0 +1,31 @@
+"""`lexforge fuse`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lexforge.cli._options import Encoding
+
+app = typer.Typer()
+
+
+@app.command()
+def fuse(
+    kwslists: Annotated[
+        list[Path], typer.Argument(help="NIST kwslists for one keyword list, from any systems.")
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The fused kwslist.")] = Path("-"),
+    weights: Annotated[
+        list[float] | None, typer.Option("--weight", help="One for each kwslist.", show_default="equal")
+    ] = None,
+    threshold: Annotated[float, typer.Option(help="A fused score above this is a YES.")] = 0.4,
+    encoding: Encoding = None,
+) -> None:
+    """Merge the hits of several systems into one kwslist."""
+    from lexforge.search.fuse import fuse as fuse_results
+    from lexforge.search.nist import read_kwslist, write_kwslist
+
+    lists = [read_kwslist(path, encoding=encoding) for path in kwslists]
+    results = fuse_results([one.results for one in lists], weights=weights or None, threshold=threshold)
+    write_kwslist(results, output, kwlist_filename=lists[0].kwlist_filename, language=lists[0].language)

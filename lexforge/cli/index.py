@@ -1,0 +1,60 @@
+"""`lexforge index`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lexforge.cli._options import Encoding, Threads
+
+app = typer.Typer()
+
+
+@app.command()
+def index(
+    lattices: Annotated[list[Path], typer.Argument(help="Folders written by `decode`, or lattice files.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The index file.")],
+    lexicon: Annotated[
+        Path | None, typer.Option(help="The lexicon decoded with.", show_default="the folders' own")
+    ] = None,
+    seed_lexicon: Annotated[
+        Path | None, typer.Option(help="The real words, if the lexicon has hallucinated ones too.")
+    ] = None,
+    g2p: Annotated[
+        Path | None,
+        typer.Option(help="A G2P model for unknown words.", show_default="trained on the lexicon"),
+    ] = None,
+    calibration: Annotated[Path | None, typer.Option(help="A calibration written by `tune`.")] = None,
+    lm_scale: Annotated[float, typer.Option(help="Weight of the lattices' LM scores; 0 removes them.")] = 1.0,
+    keep_case: Annotated[bool, typer.Option("--keep-case", help="Tell Polish from polish.")] = False,
+    words_only: Annotated[
+        bool, typer.Option("--words-only", help="Leave out posteriorgrams and phones, for a small index.")
+    ] = False,
+    append: Annotated[bool, typer.Option("--append", help="Add to the index that is there.")] = False,
+    encoding: Encoding = None,
+    threads: Threads = None,
+) -> None:
+    """Build a self-contained search index from lattices."""
+    from lexforge.g2p.engines import read_g2p
+    from lexforge.io.progress import log
+    from lexforge.lexicon.formats import read_lexicon
+    from lexforge.search.calibration import read_calibration
+    from lexforge.search.index import open_index
+    from lexforge.search.sources import index_files
+
+    index_files(
+        lattices,
+        output,
+        lexicon=read_lexicon(lexicon, encoding=encoding) if lexicon else None,
+        seed_lexicon=read_lexicon(seed_lexicon, encoding=encoding) if seed_lexicon else None,
+        words_only=words_only,
+        g2p=read_g2p(g2p) if g2p else None,
+        calibration=read_calibration(calibration) if calibration else None,
+        lm_scale=lm_scale,
+        keep_case=keep_case,
+        append=append,
+        threads=threads,
+    )
+    if output.is_file():
+        built = open_index(output)
+        log.info("%s: %.2f h of audio; methods: %s", output, built.duration / 3600, ", ".join(built.methods))

@@ -1,0 +1,147 @@
+"""`lexforge search` and `lexforge tune`."""
+
+import json
+import sys
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from lexforge.cli._options import AsJson, Encoding
+from lexforge.io.errors import LexforgeError
+from lexforge.io.progress import log, some
+
+if TYPE_CHECKING:
+    from lexforge.search.terms import Result
+
+app = typer.Typer()
+
+IndexFile = Annotated[Path, typer.Argument(help="An index written by `index`.")]
+Methods = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--method",
+        help="For unknown words: exact, proxies, phone-proxies or posterior-search. Repeat for several.",
+        show_default="all that the index allows",
+    ),
+]
+Thorough = Annotated[bool, typer.Option("--thorough", help="Use posterior search for known words too.")]
+Merge = Annotated[str, typer.Option(help="How overlapping hypotheses add up: max, acc, med-acc or max-acc.")]
+
+
+@app.command()
+def search(
+    index: IndexFile,
+    terms: Annotated[list[str] | None, typer.Argument(help="Words, or phrases in quotes.")] = None,
+    kwlist: Annotated[Path | None, typer.Option(help="A NIST keyword list.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write a NIST kwslist.")] = None,
+    methods: Methods = None,
+    thorough: Thorough = False,
+    calibration: Annotated[Path | None, typer.Option(help="A calibration written by `tune`.")] = None,
+    ecf: Annotated[
+        Path | None,
+        typer.Option(help="Take the duration searched from this ECF.", show_default="the index's"),
+    ] = None,
+    merge: Merge = "max-acc",
+    everything: Annotated[bool, typer.Option("--all", help="Print the NO decisions too.")] = False,
+    as_json: AsJson = False,
+    encoding: Encoding = None,
+) -> None:
+    """Find terms, known or not. With none given, answer each line of standard input as it is typed."""
+    from lexforge.search.calibration import read_calibration
+    from lexforge.search.index import open_index
+    from lexforge.search.nist import read_kwlist, write_kwslist
+    from lexforge.search.search import search as find
+    from lexforge.search.terms import Kwlist, Term
+
+    opened = open_index(index)
+    options: dict[str, Any] = {"methods": methods or None, "thorough": thorough, "merge": merge}
+    if calibration:
+        options["calibration"] = read_calibration(calibration)
+    if ecf:
+        from lexforge.score.reference import read_ecf, scored_duration
+
+        options["duration"] = scored_duration(read_ecf(ecf))
+    if terms and kwlist:
+        raise LexforgeError("both terms and --kwlist are given", "Give one or the other.")
+    listed = read_kwlist(kwlist, encoding=encoding) if kwlist else Kwlist(())
+    asked: Sequence[Term | str] = terms or listed.terms
+    if not terms and not kwlist:
+        find(opened, [], **options)  # a bad option is refused before anything is typed
+        if not output and not as_json:
+            for line in _typed_lines(encoding):
+                _print_hits(find(opened, [line], **options), everything)
+            return
+        asked = list(_typed_lines(encoding))
+    results = find(opened, asked, **options)
+    if output:
+        name = kwlist.name if kwlist else "kwlist.xml"
+        write_kwslist(results, output, kwlist_filename=name, language=listed.language)
+    if as_json:
+        print(json.dumps({"results": list(map(asdict, results))}, ensure_ascii=False))
+    if output or as_json:
+        _summarise(results)
+    else:
+        _print_hits(results, everything)
+
+
+def _typed_lines(encoding: str | None) -> Iterator[str]:
+    """Lines as they are typed at a terminal or sent down a pipe; a redirected file is read whole."""
+    from lexforge.io.text import read_lines
+
+    if sys.stdin.seekable() and not sys.stdin.isatty() or encoding:
+        yield from (line for _, line in read_lines("-", encoding))
+        return
+    if sys.stdin.isatty():
+        log.info("Type a word or phrase on each line. Ctrl-D ends.")
+    for raw in sys.stdin.buffer:
+        if line := raw.decode(errors="replace").strip("\ufeff \t\r\n"):
+            yield line
+
+
+def _print_hits(results: Sequence["Result"], everything: bool) -> None:
+    for result in results:
+        text = " ".join(result.term.words)
+        for hit in result.hits:
+            if hit.decision or everything:
+                place = f"{hit.recording}\t{hit.channel}\t{hit.start:.2f}\t{hit.duration:.2f}"
+                print(f"{text}\t{place}\t{hit.score:.3f}\t{'YES' if hit.decision else 'NO'}\t{hit.method}")
+        sys.stdout.flush()
+        yes = sum(hit.decision for hit in result.hits)
+        counts = f"{yes} YES, {len(result.hits) - yes} NO, {result.search_time * 1000:.0f} ms"
+        log.info('"%.60s": %s, %s', text, result.status, counts)
+
+
+def _summarise(results: Sequence["Result"]) -> None:
+    statuses = Counter(result.status for result in results)
+    yes = sum(hit.decision for result in results for hit in result.hits)
+    log.info("%d terms (%s), %d YES", len(results), some([f"{n} {s}" for s, n in statuses.items()]), yes)
+
+
+@app.command()
+def tune(
+    index: IndexFile,
+    ecf: Annotated[Path, typer.Option(help="The excerpts of the development audio.")],
+    rttm: Annotated[Path, typer.Option(help="Its reference words.")],
+    kwlist: Annotated[Path, typer.Option(help="Terms like those that will be searched.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The calibration, as JSON.")] = Path("-"),
+    methods: Methods = None,
+    thorough: Thorough = False,
+    merge: Merge = "max-acc",
+    encoding: Encoding = None,
+) -> None:
+    """Learn how far to trust each kind of evidence, from an index of audio whose words are known."""
+    from lexforge.score.occurrences import find_references
+    from lexforge.score.reference import read_ecf, read_rttm
+    from lexforge.search.calibration import write_calibration
+    from lexforge.search.index import open_index
+    from lexforge.search.nist import read_kwlist
+    from lexforge.study.tuning import tune_search
+
+    listed = read_kwlist(kwlist, encoding=encoding)
+    references = find_references(listed, read_ecf(ecf), read_rttm(rttm, encoding=encoding))
+    options: dict[str, Any] = {"methods": methods or None, "thorough": thorough, "merge": merge}
+    write_calibration(tune_search(open_index(index), listed.terms, references, **options), output)

@@ -1,0 +1,92 @@
+"""Searching an index for terms, known or not."""
+
+import time
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from lexforge.io.errors import LexforgeError
+from lexforge.io.progress import track
+from lexforge.lattice.record import Seconds
+from lexforge.search.calibration import DEFAULT, Calibration, check_calibration, probability
+from lexforge.search.decide import normalised_scores
+from lexforge.search.evidence import Evidence, gather
+from lexforge.search.index import Index
+from lexforge.search.merge import MergeRule, check_rule
+from lexforge.search.terms import Hit, Result, Term
+
+_NEEDS = {
+    "exact": "lattices",
+    "proxies": "a lexicon and a G2P model",
+    "phone-proxies": "a lexicon, a G2P model, and posteriorgrams or phone lattices",
+    "posterior-search": "a lexicon, a G2P model and posteriorgrams",
+}
+
+
+def search(
+    index: Index,
+    terms: Iterable[Term | str],
+    *,
+    methods: Iterable[str] | None = None,
+    thorough: bool = False,
+    calibration: Calibration | None = None,
+    duration: Seconds | None = None,
+    merge: MergeRule = "max-acc",
+) -> list[Result]:
+    """Find each term, with its hits best first. A score above 0.5 is a YES.
+
+    Every term is looked up exactly. One with an unknown word is also searched by `methods`, which are all
+    that the index allows unless they are named. `thorough` uses posterior search for known terms as well.
+    `calibration` overrides the index's own, and `duration` the amount of audio that thresholds assume.
+    """
+    chosen = choose_methods(index, methods, thorough)
+    check_rule(merge)
+    check_calibration(calibration or {})
+    if duration is not None and not 0 < duration < np.inf:
+        raise LexforgeError(
+            f"the duration searched cannot be {duration}", "Give a positive number of seconds."
+        )
+    models = {**DEFAULT, **index.calibration, **(calibration or {})}
+    results = []
+    for term in track(as_terms(terms), "searching"):
+        began = time.perf_counter()
+        evidence = gather(index, term, chosen, thorough, merge)
+        hits = decide(index, evidence, models, duration or index.duration)
+        results.append(Result(term, evidence.status, hits, time.perf_counter() - began, evidence.oov_count))
+    return results
+
+
+def as_terms(terms: Iterable[Term | str]) -> list[Term]:
+    """Plain strings are numbered by their place in the list."""
+    if isinstance(terms, str):
+        raise TypeError("terms are a collection, not one string")
+    return [Term(f"KW-{n:04d}", term) if isinstance(term, str) else term for n, term in enumerate(terms, 1)]
+
+
+def choose_methods(index: Index, methods: Iterable[str] | None, thorough: bool) -> Sequence[str]:
+    chosen = index.methods if methods is None else (methods,) if isinstance(methods, str) else tuple(methods)
+    for method in chosen:
+        if method not in _NEEDS:
+            raise LexforgeError(f"{method!r} is not a search method", f"Choose from {', '.join(_NEEDS)}.")
+        if method not in index.methods:
+            raise LexforgeError(f"this index does not allow {method}", f"Build it with {_NEEDS[method]}.")
+    if thorough and "posterior-search" not in chosen:
+        cure = f"Name that method, on an index built with {_NEEDS['posterior-search']}."
+        raise LexforgeError("a thorough search needs posterior-search", cure)
+    return chosen
+
+
+def decide(index: Index, evidence: Evidence, calibration: Calibration, duration: Seconds) -> tuple[Hit, ...]:
+    """The candidates as hits, best first."""
+    if not len(evidence.start):
+        return ()
+    model = calibration[evidence.route]
+    scores = normalised_scores(
+        probability(evidence.features, model["weights"]), duration, model["count_scale"]
+    )
+    order = np.argsort(-scores, kind="stable")
+    places = index.timeline.places(evidence.start[order], evidence.end[order])
+    return tuple(
+        Hit(*place, score, score > 0.5, evidence.method[i])
+        for place, score, i in zip(places, scores[order].tolist(), order.tolist(), strict=True)
+    )

@@ -1,0 +1,68 @@
+"""Indexing what is on disk: lattice stores, or the folders that `lexforge decode` writes."""
+
+from collections.abc import Sequence
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lexforge.g2p.engines import train_g2p
+from lexforge.io.errors import LexforgeError, StrPath
+from lexforge.io.progress import log
+from lexforge.lattice.record import read_lattices
+from lexforge.lexicon.formats import read_lexicon
+from lexforge.lexicon.merge import merge_lexicons
+from lexforge.lexicon.record import Lexicon
+from lexforge.search.index import build_index
+from lexforge.speech.posteriorgram import Posteriorgrams, read_posteriorgrams
+
+
+def index_files(
+    sources: Sequence[StrPath],
+    path: StrPath,
+    *,
+    lexicon: Lexicon | None = None,
+    seed_lexicon: Lexicon | None = None,
+    words_only: bool = False,
+    **options: Any,
+) -> None:
+    """Index stores and decode folders. `options` go to `build_index`.
+
+    The folders' lexicons are used unless one is given, and their posteriorgrams unless `words_only`.
+    A new index with no `g2p` gets one trained on `seed_lexicon`, or else on the lexicon.
+    """
+    given = list(map(Path, sources))
+    stores = [source / "lattices" if source.is_dir() else source for source in given]
+    if any(store.resolve() == Path(path).resolve() for store in stores):
+        raise LexforgeError("the index would overwrite these lattices", "Give it another name.", path)
+    lattices = [read_lattices(store) for store in stores]
+    if lexicon is None and (files := [file for source in given if (file := source / "lexicon.txt").exists()]):
+        lexicon = merge_lexicons(*map(read_lexicon, files))
+    if lexicon is None:
+        lexicon = seed_lexicon
+    if seed_lexicon is not None:
+        options["seed_words"] = seed_lexicon.words
+    if not words_only:
+        options["posteriorgrams"] = _posteriorgrams(given)
+    if lexicon and not options.get("g2p") and not options.get("append"):
+        log.info("training a G2P model, to pronounce unknown words")
+        options["g2p"] = train_g2p(seed_lexicon or lexicon, threads=options.get("threads"))
+    build_index(chain.from_iterable(lattices), path, lexicon=lexicon, **options)
+
+
+def _posteriorgrams(sources: Sequence[Path]) -> Posteriorgrams | None:
+    """Those of all the folders, as one."""
+    files = [source / "posteriorgrams" for source in sources]
+    if not any(file.exists() for file in files):
+        return None
+    cure = "Index it separately, or leave all posteriorgrams out with --words-only."
+    if lacking := [file.parent for file in files if not file.exists()]:
+        raise LexforgeError("it has no posteriorgrams, and the other inputs do", cure, lacking[0])
+    first, *others = each = list(map(read_posteriorgrams, files))
+    for file, other in zip(files[1:], others, strict=True):
+        if not np.array_equal(other.units.log_prior, first.units.log_prior):
+            raise LexforgeError(f"it is from another acoustic model than {files[0]}", cure, file)
+    spans = {utterance: span for one in each for utterance, span in one.spans.items()}
+    costs = {utterance: frames for one in each for utterance, frames in one.costs.items()}
+    return Posteriorgrams(first.units, first.frame_shift, spans, costs)
