@@ -9,7 +9,7 @@ from lexforge.io.errors import LexforgeError
 from lexforge.lm.model import BOS, EOS, UNK, NgramModel, model_from_ngrams
 
 _FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])
-_BOS_ID, _EOS_ID = 0, 1
+BOS_ID, EOS_ID = 0, 1
 _HELD_OUT_PARTS = 20
 
 
@@ -40,7 +40,15 @@ def estimate_lm(
         raise LexforgeError(f"an n-gram model cannot have order {order}", "Give an order of 1 or more.")
     if not 0 <= smoothing < 1:
         raise LexforgeError(f"smoothing cannot be {smoothing}", "Give a number from 0 to below 1.")
-    tokens, text = _number(sentences, vocabulary)
+    return estimate_numbered(*_number(sentences, vocabulary), order, smoothing)
+
+
+def estimate_numbered(tokens: list[str], text: np.ndarray, order: int, smoothing: float) -> NgramModel:
+    """`estimate_lm` for sentences that lie end to end as indexes into `tokens`, each closed by `</s>`.
+
+    `tokens` begins with `<s>` and `</s>`.
+    """
+    text = np.insert(text.astype(np.int64), np.append(0, np.flatnonzero(text == EOS_ID)[:-1] + 1), BOS_ID)
     levels = list(_count(text, len(tokens), order))
     lower = np.array([1 / (len(tokens) - 1)])  # <s> is never predicted
     probabilities, backoffs = [np.ones(1)], []
@@ -55,7 +63,7 @@ def estimate_lm(
         probabilities.append(lower)
         backoffs.append(backoff)
     backoffs[0] = np.ones(1)  # the uniform distribution is already folded into the unigrams
-    probabilities[1][_BOS_ID] = 0
+    probabilities[1][BOS_ID] = 0
     first_row = np.cumsum([0, *map(len, probabilities)])
     with np.errstate(divide="ignore"):
         return model_from_ngrams(
@@ -73,14 +81,14 @@ def estimate_lm(
 def _number(
     sentences: Iterable[Sequence[str]], vocabulary: Iterable[str] | None
 ) -> tuple[list[str], np.ndarray]:
-    """The tokens, and all sentences end to end as token numbers, each between `<s>` and `</s>`."""
+    """The tokens, and all sentences end to end as token numbers, each closed by `</s>`."""
     text: list[str] = []
     for sentence in sentences:
         if isinstance(sentence, str):
             raise TypeError("a sentence is a sequence of tokens, not one string")
         if BOS in sentence or EOS in sentence:
             sentence = [token for token in sentence if token not in (BOS, EOS)]
-        text += (BOS, *sentence, EOS)
+        text += (*sentence, EOS)
     if not text:
         raise LexforgeError("there is no text to estimate a language model from", "Give at least one line.")
     seen = set(text)
@@ -96,11 +104,11 @@ def _number(
 def _count(text: np.ndarray, size: int, order: int) -> Iterator[_Level]:
     """Count the n-grams of each length, until the order or the longest sentence is reached."""
     empty = np.zeros(size, np.int64)
-    yield _Level(empty, np.arange(size), empty, np.bincount(text[text != _BOS_ID], minlength=size))
+    yield _Level(empty, np.arange(size), empty, np.bincount(text[text != BOS_ID], minlength=size))
     ngram = text.copy()  # at each position in `ends`, the index of the n-gram that ends there
     ends = np.arange(len(text))
     for _ in range(1, order):
-        ends = ends[text[ends] != _EOS_ID] + 1
+        ends = ends[text[ends] != EOS_ID] + 1
         if not len(ends):
             return
         keys, index, count = np.unique(
@@ -135,7 +143,7 @@ def _oov_rate(tokens: list[str], text: np.ndarray) -> float:
 
     Counting the words seen once would give less, because a rare word recurs within its own passage.
     """
-    words = text[text > _EOS_ID]
+    words = text[text > EOS_ID]
     part = np.arange(len(words)) * _HELD_OUT_PARTS // max(len(words), 1)
     some_part = np.zeros(len(tokens), np.int64)
     some_part[words] = part

@@ -1,0 +1,152 @@
+"""Inventing words that a language may well have, with pronunciations (Chen 2016, chapter 4)."""
+
+import math
+import unicodedata
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from lexforge.expand.spellings import rank_spellings
+from lexforge.g2p.apply import pronounce, spell
+from lexforge.g2p.engines import G2P, train_g2p
+from lexforge.io.errors import LexforgeError
+from lexforge.io.progress import log, track
+from lexforge.io.text import normalise
+from lexforge.lexicon.graphemes import is_markup
+from lexforge.lexicon.packs import Pack
+from lexforge.lexicon.record import Entry, Lexicon, Pronunciation
+from lexforge.lexicon.syllables import syllabify
+from lexforge.lm.estimate import estimate_lm
+from lexforge.native import sentences
+
+METHODS = ("mixture", "syllables")
+
+_LONGEST_WORD = 40
+_BATCH = 50_000
+_SPELLINGS, _SPELLING_MASS = 3, 0.8  # the thesis's limits on the spellings of one pronunciation
+_SYLLABLE_ORDER, _MOST_SYLLABLES = 3, 12
+
+
+@dataclass(frozen=True, repr=False)
+class Hallucination:
+    """The invented words alone, likeliest first."""
+
+    lexicon: Lexicon  # each word's best pronunciation has probability 1
+    probabilities: Mapping[str, float]  # they sum to 1, and are what `add_unigrams` takes
+    expected_coverage: float | None  # percent of unknown real words among them, where cross-validation tells
+
+    def __repr__(self) -> str:
+        return f"<Hallucination of {len(self.probabilities)} words>"
+
+
+def hallucinate(
+    lexicon: Lexicon,
+    count: int,
+    *,
+    method: str = "mixture",
+    g2p: G2P | None = None,
+    pack: Pack | None = None,
+    min_phones: int = 3,
+    threads: int | None = None,
+) -> Hallucination:
+    """Invent the `count` likeliest words that `lexicon` lacks. The result does not depend on `threads`.
+
+    `mixture` ranks spellings and pronounces them. `syllables` is the thesis's method: it ranks pronunciations
+    by a syllable trigram, using any `pack`, and spells them. `g2p` is a model of that direction, trained on
+    `lexicon` if none is given. Words of under `min_phones` phones are left out, as they cause false alarms.
+    """
+    if method not in METHODS:
+        raise LexforgeError(
+            f"there is no way of inventing words called {method!r}", f"Choose from {', '.join(METHODS)}."
+        )
+    if count < 1:
+        raise LexforgeError(f"cannot invent {count} words", "Ask for 1 or more.")
+    models = Lexicon(tuple(entry for entry in lexicon if _is_ordinary(entry.word)))
+    if not models.entries:
+        raise LexforgeError("the lexicon has no ordinary word to model new ones on", "Give it some words.")
+    g2p = g2p or train_g2p(models, reverse=method == "syllables", threads=threads)
+    coverage = None
+    if method == "syllables":
+        entries, logp = _from_syllables(syllabify(models, pack=pack), count, g2p, min_phones, threads)
+    else:
+        ranking = rank_spellings(models.words, count, threads)
+        candidates = ((w, p) for w, p in zip(ranking.words, ranking.logp, strict=True) if _is_well_formed(w))
+        entries, logp = _pronounce_first(candidates, count, g2p, min_phones, threads)
+        if len(ranking.held_out_ranks):
+            coverage = 100 * float((ranking.held_out_ranks < len(logp)).mean())
+    if len(logp) < count:
+        log.warning("the lexicon yields only %d of the %d new words asked for", len(logp), count)
+    scores = np.fromiter(logp.values(), float)
+    probabilities = np.exp(scores - np.logaddexp.reduce(scores)).tolist()
+    return Hallucination(Lexicon(tuple(entries)), dict(zip(logp, probabilities, strict=True)), coverage)
+
+
+def _is_ordinary(word: str) -> bool:
+    return word.split() == [word] and len(word) <= _LONGEST_WORD and not is_markup(word)
+
+
+def _is_well_formed(word: str) -> bool:
+    """Whether a file could hold this word and give it back: a mark needs a letter, and may fuse with it."""
+    return not unicodedata.combining(word[0]) and word == normalise(word) and _is_ordinary(word)
+
+
+def _pronounce_first(
+    candidates: Iterator[tuple[str, float]], count: int, g2p: G2P, min_phones: int, threads: int | None
+) -> tuple[list[Entry], dict[str, float]]:
+    def pronounced() -> Iterator[tuple[Entry, float]]:
+        while batch := dict(islice(candidates, min(_BATCH, count - len(logp) + 100))):
+            for entry in pronounce(g2p, batch, threads=threads).lexicon:
+                if len(entry.phones) >= min_phones:
+                    yield Entry(entry.word, entry.phones), batch[entry.word]
+
+    entries: list[Entry] = []
+    logp: dict[str, float] = {}
+    for entry, score in track(islice(pronounced(), count), "Pronouncing new words", count):
+        entries.append(entry)
+        logp[entry.word] = score
+    return entries, logp
+
+
+def _from_syllables(
+    lexicon: Lexicon, count: int, g2p: G2P, min_phones: int, threads: int | None
+) -> tuple[list[Entry], dict[str, float]]:
+    """Weigh each pair by P(pronunciation) P(spelling | pronunciation), and each word by its best pair."""
+    pairs: dict[str, list[tuple[float, Pronunciation]]] = {}
+    candidates = _pronunciations(lexicon, 2 * (count + len(lexicon)))
+    spelt: set[Pronunciation] = set()
+    batches = iter(lambda: list(islice(candidates, min(_BATCH, count))), [])
+    for batch in track(batches, f"Spelling new words, in batches of {_BATCH}"):
+        # Of two ways to divide a pronunciation, the likelier one stands.
+        new = {
+            phones: p for phones, p in reversed(batch) if len(phones) >= min_phones and phones not in spelt
+        }
+        spelt.update(new)
+        for entry in spell(g2p, new, nbest=_SPELLINGS, mass=_SPELLING_MASS, threads=threads).lexicon:
+            if entry.word and entry.word not in lexicon and _is_well_formed(entry.word):
+                score = new[entry.phones] + math.log(entry.probability)
+                pairs.setdefault(entry.word, []).append((score, entry.phones))
+        if sum(max(variants)[0] >= batch[-1][1] for variants in pairs.values()) >= count:
+            break  # no later pronunciation can make a likelier word
+    best = sorted(((word, max(variants)[0]) for word, variants in pairs.items()), key=lambda pair: -pair[1])
+    logp = dict(best[:count])
+    entries = [
+        Entry(word, phones, math.exp(score - logp[word]))
+        for word in logp
+        for score, phones in sorted(pairs[word], reverse=True)
+        if score >= logp[next(reversed(logp))]
+    ]
+    return entries, logp
+
+
+def _pronunciations(lexicon: Lexicon, count: int) -> Iterator[tuple[Pronunciation, float]]:
+    """The likeliest sequences of syllables, best first, and ln P of each."""
+    names = {syllable: f" {' '.join(syllable)}" for entry in lexicon for syllable in entry.syllables}
+    model = estimate_lm(([names[s] for s in entry.syllables] for entry in lexicon), _SYLLABLE_ORDER)
+    syllables = {model.ids[name]: syllable for syllable, name in names.items()}
+    tokens, logp = sentences.likeliest(model, count, _MOST_SYLLABLES)
+    start = 0
+    for end, score in zip(np.flatnonzero(tokens == model.end), logp, strict=True):
+        yield tuple(phone for token in tokens[start:end].tolist() for phone in syllables[token]), float(score)
+        start = end + 1
