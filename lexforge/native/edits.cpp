@@ -1,6 +1,9 @@
-// Counting recognition errors as sclite does.
+// Edit alignments: recognition errors as sclite counts them, and phone confusions.
+#include <nanobind/stl/pair.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
+
+#include <algorithm>
 
 #include "arrays.h"
 
@@ -34,6 +37,44 @@ std::tuple<int64_t, int64_t, int64_t> count_errors(const std::vector<int32_t>& r
   return {end.substitutions, end.deletions, end.deletions + int64_t(hypothesis.size()) - int64_t(reference.size())};
 }
 
+// How often each edit is used in the cheapest alignments of the pairs. The last row and column mean no phone.
+Out<int64_t> count_edits(const std::vector<std::pair<std::vector<uint32_t>, std::vector<uint32_t>>>& pairs,
+                         In<double, 2> costs) {
+  const size_t size = costs.shape(0), none = size - 1;
+  check(size > 0 && costs.shape(1) == size, "the costs are not square");
+  std::vector<int64_t> counts(size * size);
+  {
+    nb::gil_scoped_release release;
+    enum Move : uint8_t { kBoth, kSaid, kHeard };
+    for (const auto& [said, heard] : pairs) {
+      for (const auto* side : {&said, &heard})
+        for (uint32_t phone : *side) check(phone < none, "a phone has no costs");
+      const size_t width = heard.size() + 1;
+      std::vector<Move> moves((said.size() + 1) * width, kHeard);
+      std::vector<double> above(width), row(width);
+      for (size_t j = 1; j < width; ++j) row[j] = row[j - 1] + costs(none, heard[j - 1]);
+      for (size_t i = 1; i <= said.size(); ++i) {
+        above.swap(row);
+        for (size_t j = 0; j < width; ++j) {
+          auto best = std::pair(above[j] + costs(said[i - 1], none), kSaid);
+          if (j > 0)
+            best = std::min({best, std::pair(above[j - 1] + costs(said[i - 1], heard[j - 1]), kBoth),
+                             std::pair(row[j - 1] + costs(none, heard[j - 1]), kHeard)});
+          std::tie(row[j], moves[i * width + j]) = best;
+        }
+      }
+      for (size_t i = said.size(), j = heard.size(); i + j > 0;) {
+        const Move move = moves[i * width + j];
+        ++counts[(move == kHeard ? none : said[--i]) * size + (move == kSaid ? none : heard[--j])];
+      }
+    }
+  }
+  return to_numpy(std::move(counts));
+}
+
 }  // namespace
 
-NB_MODULE(edits, m) { m.def("count_errors", &count_errors, nb::call_guard<nb::gil_scoped_release>()); }
+NB_MODULE(edits, m) {
+  m.def("count_errors", &count_errors, nb::call_guard<nb::gil_scoped_release>());
+  m.def("count_edits", &count_edits);
+}

@@ -1,0 +1,79 @@
+"""`lexforge proxies`: known words that sound like a term."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lexforge.cli._options import Encoding
+from lexforge.io.errors import LexforgeError
+from lexforge.io.progress import log, some
+
+app = typer.Typer()
+
+
+@app.command()
+def proxies(
+    lexicon: Annotated[Path, typer.Option(help="The words that proxies are made of.")],
+    terms: Annotated[list[str] | None, typer.Argument(help="Words, or phrases in quotes.")] = None,
+    kwlist: Annotated[Path | None, typer.Option(help="Take terms from this NIST keyword list.")] = None,
+    g2p: Annotated[
+        Path | None, typer.Option(help="A G2P model.", show_default="trained on the lexicon")
+    ] = None,
+    pronunciations: Annotated[
+        Path | None, typer.Option(help="A lexicon of the terms' words, to skip G2P.")
+    ] = None,
+    confusion: Annotated[
+        Path | None, typer.Option(help="Phone confusion counts.", show_default="a phonetic prior")
+    ] = None,
+    rule: Annotated[str, typer.Option(help="How counts become costs: chen, pinto or kaldi.")] = "chen",
+    nbest: Annotated[int, typer.Option(min=1, help="The most proxies for a term.")] = 20,
+    beam: Annotated[
+        float | None, typer.Option(min=0, help="Nats that a proxy may cost over the best.")
+    ] = None,
+    min_phones: Annotated[int | None, typer.Option(min=0, help="Give shorter terms no proxies.")] = None,
+    phones: Annotated[bool, typer.Option("--phones", help="Give phone proxies, not word proxies.")] = False,
+    fst: Annotated[Path | None, typer.Option(help="Also write OpenFst files to this folder.")] = None,
+    encoding: Encoding = None,
+) -> None:
+    """Print term<TAB>proxy<TAB>cost for the known words that sound most like each term."""
+    from lexforge.confusion.model import Confusion, read_confusion
+    from lexforge.g2p.engines import read_g2p
+    from lexforge.io.text import fields
+    from lexforge.lexicon.formats import read_lexicon
+    from lexforge.search.nist import read_kwlist
+    from lexforge.search.proxies import PHONE_PROXIES, ProxySettings
+    from lexforge.search.proxy_fst import ProxyTransducers
+    from lexforge.search.proxy_lexicon import phone_words
+    from lexforge.search.proxy_terms import term_proxies
+
+    listed = [term.text for term in read_kwlist(kwlist, encoding=encoding).terms] if kwlist else []
+    if not (texts := [" ".join(fields(text.replace("\n", " "))) for text in (*(terms or ()), *listed)]):
+        raise LexforgeError("there are no terms", "Name some, or give --kwlist.")
+    chosen: dict = {"nbest": nbest, "beam": beam, "min_phones": min_phones}
+    defaults = PHONE_PROXIES if phones else ProxySettings()
+    settings = replace(defaults, **{name: value for name, value in chosen.items() if value is not None})
+    model = read_confusion(confusion, rule=rule, encoding=encoding) if confusion else Confusion(rule=rule)
+    known = read_lexicon(lexicon, encoding=encoding)
+    found = term_proxies(
+        texts,
+        known,
+        g2p=read_g2p(g2p) if g2p else None,
+        pronunciations=read_lexicon(pronunciations, encoding=encoding) if pronunciations else None,
+        confusion=model,
+        settings=settings,
+        phones=phones,
+    )
+    for term, each in found.proxies.items():
+        for phrase, cost in zip(each.phrases, each.costs, strict=True):
+            print(f"{term}\t{' '.join(phrase)}\t{cost:.2f}")
+    for term, cause in found.skipped.items():
+        log.warning("warning: no proxies for %r: %s", term, cause)
+    if rough := [term for term, each in found.proxies.items() if not each.exact]:
+        log.warning("warning: the search was pruned, and may have missed proxies of %s", some(rough))
+    if not found.proxies:
+        raise LexforgeError("no term has a proxy", "See the causes above; --min-phones 0 admits short terms.")
+    if fst:
+        units = phone_words(known.phones) if phones else known
+        ProxyTransducers(units, confusion=model, settings=settings).export(found.proxies, fst)
