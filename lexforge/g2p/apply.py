@@ -113,7 +113,7 @@ def _convert(
             for item, source in zip(batch, map(source_of, batch), strict=True)
             if 0 < len(source.letters) <= LONGEST and model.symbols.issuperset(source.letters)
         }
-        found = model._converter.convert(list(readable.values()), nbest) if readable else []
+        found = model._converter.convert(list(readable.values()), nbest, mass) if readable else []
         if mass < 1:
             found = [guesses[: within_mass((p for _, p in guesses), mass)] for guesses in found]
         by_item = dict(zip(readable, found, strict=True))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -88,12 +89,26 @@ def write_g2p(model: G2P, path: StrPath) -> None:
     write_store(path, _KIND, _VERSION, *model.to_store())
 
 
-def read_g2p(path: StrPath) -> G2P:
+def read_g2p(path: StrPath, *, trust_pickle: bool = False) -> G2P:
+    """Open a model. With `trust_pickle`, it may also be one that Sequitur wrote, which can run any code."""
+    if _is_pickle(path):
+        if not trust_pickle:
+            cure = "If it is a Sequitur model that you trust, give it to `lexforge g2p` with --trust-pickle."
+            raise LexforgeError("it is a Python pickle, and loading one can run any code", cure, path)
+        sequitur, letters = import_module("lexforge.g2p.sequitur").unpickle(path)
+        return G2P("sequitur", False, frozenset(decompose("".join(letters))), {}, True, sequitur)
     store = read_store(path, _KIND, _VERSION)
     try:
         return G2P.from_store(store.meta, store.arrays)
     except LexforgeError as error:
         raise LexforgeError(error.cause, error.cure, path) from error
+
+
+def _is_pickle(path: StrPath) -> bool:
+    if not Path(path).is_file():
+        return False
+    with Path(path).open("rb") as file:
+        return file.read(2) in (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 
 
 def _engine(name: str) -> type[Engine]:

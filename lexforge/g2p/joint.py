@@ -5,6 +5,7 @@ In each direction a graphone n-gram is paired with a small network that sees the
 the alignments of each pronunciation are summed.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,11 +22,10 @@ from lexforge.lm.estimate import estimate_lm
 from lexforge.lm.model import NgramModel
 from lexforge.native.joint import Searcher, train_network
 
-_ORDER = 7
+_ORDER = 6
 _SMOOTHING = 0.2
-_NGRAM_WEIGHT, _NETWORK_WEIGHT = 0.2, 0.3
-_WIDTH, _MARGIN = 12, 4.0
-_EPOCHS = 12
+_NGRAM_WEIGHT, _NETWORK_WEIGHT = 0.18, 0.32
+_WIDTH, _MARGIN, _WIDE_MARGIN = 12, 4.0, 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +55,20 @@ class Joint:
     @classmethod
     def from_alignment(cls, alignment: Alignment, threads: int | None) -> Self:
         forward, backward = thread_map(_train_reader, (alignment, alignment.mirrored()), threads)
-        return cls(alignment.inventory, forward, backward, (_NGRAM_WEIGHT, _NETWORK_WEIGHT))
+        scale = sharpness(len(alignment.capitals))
+        return cls(alignment.inventory, forward, backward, (scale * _NGRAM_WEIGHT, scale * _NETWORK_WEIGHT))
 
-    def convert(self, sources: Sequence[Source], nbest: int) -> list[list[Guess]]:
-        return self.search(sources, nbest, max(_WIDTH, 3 * nbest), _MARGIN)[0]
+    def convert(self, sources: Sequence[Source], nbest: int, mass: float) -> list[list[Guess]]:
+        found = self.search(sources, nbest, _WIDTH, _MARGIN)[0]
+        # The runners-up to a sure guess lie outside the usual beam, and are sought only if they are wanted.
+        wanted = nbest if mass == 1 else 1
+        if short := [index for index, guesses in enumerate(found) if len(guesses) < wanted]:
+            width = max(_WIDTH, 3 * nbest)
+            wider = self.search([sources[index] for index in short], nbest, width, _WIDE_MARGIN)[0]
+            for index, guesses in zip(short, wider, strict=True):
+                if not found[index] or (guesses and guesses[0][0] == found[index][0][0]):
+                    found[index] = guesses  # the first guess must not depend on how many are asked for
+        return found
 
     def search(
         self, sources: Sequence[Source], nbest: int, width: int, margin: float
@@ -101,12 +111,19 @@ class Joint:
         return model
 
 
+def sharpness(examples: int) -> float:
+    """The inverse temperature that calibrates posteriors: the less a model has seen, the less it may trust
+    itself. The line was fitted to held-out words of 21 languages, with 50 to 8,000 examples."""
+    return min(0.22 + 0.078 * math.log(examples), 1.0)
+
+
 def _train_reader(alignment: Alignment) -> Reader:
     names = np.array([str(g) for g in range(len(alignment.inventory.graphones))], object)
     tokens = names[alignment.paths].tolist()
     words = (tokens[first:last] for first, last in pairwise(alignment.spellings.offsets.tolist()))
     ngram = estimate_lm(words, _ORDER, smoothing=_SMOOTHING)
+    epochs = max(4, min(24, round(12 * (50_000 / len(tokens)) ** 0.33)))
     network = train_network(
-        alignment.inventory, alignment.spellings, alignment.capitals, alignment.paths, _EPOCHS
+        alignment.inventory, alignment.spellings, alignment.capitals, alignment.paths, epochs
     )
     return Reader(ngram, network)

@@ -29,8 +29,11 @@ class Engine(Protocol):
     def train(cls, examples: Sequence[Example], threads: int | None) -> Self:
         """Learn from at least one example. Neither side of an example is empty."""
 
-    def convert(self, sources: Sequence[Source], nbest: int) -> list[list[Guess]]:
-        """Up to `nbest` distinct guesses for each source, best first. Every letter was seen in training."""
+    def convert(self, sources: Sequence[Source], nbest: int, mass: float) -> list[list[Guess]]:
+        """Up to `nbest` distinct guesses for each source, best first. Every letter was seen in training.
+
+        The caller drops the guesses that come after `mass` is reached, so they need not be found.
+        """
 
     def to_store(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """JSON data and arrays."""

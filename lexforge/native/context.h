@@ -10,10 +10,7 @@
 
 #include "ragged.h"
 
-#ifndef WIDTH
-#define WIDTH 64
-#endif
-constexpr int32_t kWidth = WIDTH;
+constexpr int32_t kWidth = 64;
 using Vector = std::array<float, kWidth>;
 
 inline void add(float* to, const float* row, float scale = 1) {
@@ -57,7 +54,8 @@ struct Inventory {
   }
 };
 
-// Says which rows of the weights stand for what. Each feature is reported as use(row, strength).
+// Says which rows of the weights stand for what. Inputs are reported as use(row, strength); distant ones
+// are weaker, so that near ones are learnt first. Stored models depend on all of this.
 class Features {
  public:
   explicit Features(const Inventory& inventory)
@@ -65,11 +63,10 @@ class Features {
 
   size_t rows() const { return output_row() + inventory_.graphones + traits_; }
   size_t output_row() const { return history_row() + (kHistory + 1) * traits_; }
-  static constexpr size_t kCapitalRow = 0;
 
   template <class Use>
   void of_spelling(Span word, bool capital, int32_t i, Use use) const {
-    if (capital) use(kCapitalRow, 1.f);
+    if (capital) use(0, 1.f);
     use(1 + std::min(i, kReach - 1), 1.f);
     use(1 + kReach + std::min(word.size - 1 - i, kReach - 1), 1.f);
     size_t row = kLetterRow;
@@ -77,10 +74,10 @@ class Features {
       use(row + (at >= 0 && at < word.size ? word[at] : inventory_.letters), strength);
       row += letters_;
     };
-    for (int32_t at = i - kWindow; at <= i + kWindow; ++at) letter(at, std::abs(at - i) <= 1 ? 1.f : tune[0]);
-    for (int32_t k = 0; k < kEnds; ++k) letter(k, tune[1]), letter(word.size - 1 - k, tune[1]);
+    for (int32_t at = i - kWindow; at <= i + kWindow; ++at) letter(at, std::abs(at - i) <= 1 ? 1.f : 0.7f);
+    for (int32_t k = 0; k < kEnds; ++k) letter(k, 0.3f), letter(word.size - 1 - k, 0.3f);
     // The letters still to come, in no order: enough to count the syllables that are left.
-    for (int32_t at = i + 1; at < std::min(word.size, i + kReach); ++at) use(row + word[at], tune[2]);
+    for (int32_t at = i + 1; at < std::min(word.size, i + kReach); ++at) use(row + word[at], 0.5f);
   }
 
   template <class Use>
@@ -88,18 +85,17 @@ class Features {
     for (int32_t back = 1; back <= std::min(i, kReach); ++back) {
       const Span traits = inventory_.traits[path[i - back]];
       if (back <= kHistory)
-        for (int32_t trait : traits) use(history_row() + back * traits_ + trait, tune[3]);
+        for (int32_t trait : traits) use(history_row() + back * traits_ + trait, 1.f);
       // All the marks so far, in no order: enough to tell whether the word has had its accent.
-      for (int32_t k = 1; k < traits.size; ++k) use(history_row() + traits[k], tune[4]);
+      for (int32_t k = 1; k < traits.size; ++k) use(history_row() + traits[k], 0.7f);
     }
   }
 
   template <class Use>
   void of_output(int32_t graphone, Use use) const {
-    use(output_row() + graphone, 1.f);
-    for (int32_t trait : inventory_.traits[graphone]) use(output_row() + inventory_.graphones + trait, tune[5]);
+    use(output_row() + graphone);
+    for (int32_t trait : inventory_.traits[graphone]) use(output_row() + inventory_.graphones + trait);
   }
-  static inline float tune[16] = {0.7f, 0.4f, 0.4f, 0.7f, 0.4f, 0.5f, 0.1f, 0.1f, 0.25f, 0.1f, 1, 0.02f};
 
  private:
   static constexpr int32_t kWindow = 4, kEnds = 3, kHistory = 3, kReach = 12;
@@ -114,10 +110,12 @@ class Features {
 class Trainer {
  public:
   explicit Trainer(const Inventory& inventory)
-      : inventory_(inventory), features_(inventory), weights(features_.rows() * kWidth), squares_(features_.rows(), tune[10]) {
-    // The capital's row starts at zero, so a model that has seen no capitals ignores them.
-    for (size_t k = kWidth; k < weights.size(); ++k) weights[k] = tune[9] * (float(random() >> 40) / (1 << 23) - 1);
+      : inventory_(inventory), features_(inventory), weights_(features_.rows() * kWidth), squares_(features_.rows(), 1) {
+    // Row 0 stays zero until a capital is seen, so a model that has seen none ignores them.
+    for (size_t k = kWidth; k < weights_.size(); ++k) weights_[k] = 0.2f * uniform() - 0.1f;
   }
+
+  std::vector<float> release() { return std::move(weights_); }
 
   // One step of size `rate` towards path[i].
   void learn(Span word, bool capital, const int32_t* path, int32_t i, float rate) {
@@ -126,32 +124,32 @@ class Trainer {
     Vector hidden{}, gate, gradient{};
     present_.clear();
     const auto use = [&](size_t row, float strength) {
-      if ((random() >> 40) < tune[7] * (1 << 24)) return;
-      present_.emplace_back(row, strength / (1 - tune[7]));
+      if (uniform() < kInputDropout) return;
+      present_.emplace_back(row, strength / (1 - kInputDropout));
       add(hidden.data(), at(row), present_.back().second);
     };
     features_.of_spelling(word, capital, i, use);
     features_.of_history(path, i, use);
     for (int32_t k = 0; k < kWidth; k += 8) {
       const uint64_t bits = random();
-      for (int32_t l = 0; l < 8; ++l) gate[k + l] = float(int32_t(bits >> 8 * l & 255) >= int32_t(tune[8] * 256));
+      for (int32_t l = 0; l < 8; ++l) gate[k + l] = float(int32_t(bits >> 8 * l & 255) >= int32_t(kDropout * 256));
     }
-    const float keep = 1 / (1 - tune[8]);
+    const float keep = 1 / (1 - kDropout);
     for (int32_t k = 0; k < kWidth; ++k) gate[k] *= hidden[k] > 0 ? keep : 0, hidden[k] *= gate[k];
 
     logp_.assign(last - first, 0);
     for (int32_t g = first; g < last; ++g)
-      features_.of_output(g, [&](size_t row, float s) { logp_[g - first] += s * dot(hidden.data(), at(row)); });
+      features_.of_output(g, [&](size_t row) { logp_[g - first] += dot(hidden.data(), at(row)); });
     log_softmax(logp_);
-    if (logp_[path[i] - first] > -tune[11]) return;  // nothing to learn, as with most letters
+    if (logp_[path[i] - first] > -0.02f) return;  // nothing to learn, as with most letters
 
     const float hidden_square = dot(hidden.data(), hidden.data());
     for (int32_t g = first; g < last; ++g) {
       if (g != path[i] && logp_[g - first] < -7) continue;
       const float error = (g == path[i]) - std::exp(logp_[g - first]);
-      features_.of_output(g, [&](size_t row, float s) {
-        add(gradient.data(), at(row), error * s);
-        update(row, hidden, hidden_square, error * s, rate);
+      features_.of_output(g, [&](size_t row) {
+        add(gradient.data(), at(row), error);
+        update(row, hidden, hidden_square, error, rate);
       });
     }
     for (int32_t k = 0; k < kWidth; ++k) gradient[k] *= gate[k];
@@ -168,22 +166,19 @@ class Trainer {
   }
 
  private:
-  float* tune = Features::tune;
-  const Inventory& inventory_;
-  const Features features_;
-  uint64_t seed_ = 0;
+  static constexpr float kInputDropout = 0.1f, kDropout = 0.25f;
 
- public:
-  std::vector<float> weights;
-
- private:
-  float* at(size_t row) { return &weights[row * kWidth]; }
+  float uniform() { return float(random() >> 40) / (1 << 24); }
+  float* at(size_t row) { return &weights_[row * kWidth]; }
 
   void update(size_t row, const Vector& direction, float square, float scale, float rate) {
     squares_[row] += scale * scale * square / kWidth;
     add(at(row), direction.data(), rate * scale / std::sqrt(squares_[row]));
   }
 
-  std::vector<float> squares_, logp_;
+  const Inventory& inventory_;
+  const Features features_;
+  uint64_t seed_ = 0;
+  std::vector<float> weights_, squares_, logp_;
   std::vector<std::pair<size_t, float>> present_;
 };

@@ -28,13 +28,13 @@ Out<float> train_network(nb::handle inventory_record, const RaggedArrays& spelli
     for (int32_t epoch = 0; epoch < epochs; ++epoch) {
       for (size_t k = order.size(); k > 1; --k) std::swap(order[k - 1], order[trainer.random() % k]);
       for (size_t w : order) {
-        const float rate = Features::tune[6] * float(1 - step++ / steps);
+        const float rate = 0.1f * float(1 - step++ / steps);
         for (int32_t i = 0; i < words[w].size; ++i)
           trainer.learn(words[w], capitals(w), paths.data() + words.offsets(w), i, rate);
       }
     }
   }
-  return to_numpy(std::move(trainer.weights));
+  return to_numpy(trainer.release());
 }
 
 // Scores paths in one direction, by a graphone n-gram and a context network: lexforge.g2p.joint.Reader.
@@ -88,7 +88,7 @@ class Reader {
   struct Sum {
     const Reader* reader;
     Vector& total;
-    void operator()(size_t row, float strength) const { add(total.data(), &reader->weights_(row * kWidth), strength); }
+    void operator()(size_t row, float strength = 1) const { add(total.data(), &reader->weights_(row * kWidth), strength); }
   };
 
   const Inventory& inventory_;
@@ -267,7 +267,6 @@ class Searcher {
 
 NB_MODULE(joint, m) {
   m.def("train_network", &train_network);
-  m.def("tune", [](int k, float v) { Features::tune[k] = v; });
   nb::class_<Searcher>(m, "Searcher")
       .def(nb::init<nb::handle, nb::handle, nb::handle, float, float>())
       .def("search", &Searcher::search);
