@@ -28,10 +28,8 @@ def report(name, lexicon, terms, settings):
     find_proxies(tree, terms[0], settings=settings)  # the edit costs are made once, as pynini's E′ is
     found, seconds = zip(*(timed(find_proxies, tree, term, settings=settings) for term in terms), strict=True)
     median, slow = 1000 * np.percentile(seconds, [50, 95])
-    exact = sum(proxies.exact for proxies in found)
-    print(
-        f"{name}: tree {building:.2f} s; median {median:.1f} ms, 95% {slow:.1f} ms; {exact}/{len(terms)} exact"
-    )
+    exact = np.mean([proxies.exact for proxies in found])
+    print(f"{name}: tree {building:.2f} s, median {median:.1f} ms, 95% {slow:.1f} ms, {exact=:.0%}")
     return found, seconds
 
 

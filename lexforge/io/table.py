@@ -13,6 +13,9 @@ def read_table(path: StrPath, *, encoding: str | None = None) -> dict[str, str]:
     for number, line in enumerate(read_text(path, encoding).split("\n"), 1):
         if line.strip():
             first = fields(line)[0]
+            if odd := next(filter(str.isspace, first), None):
+                cause = f"the id {first[:40]!r} holds the space U+{ord(odd):04X}"
+                raise LexforgeError(cause, "Separate the fields with plain spaces or tabs.", path, number)
             if (key := normalise(first)) in table:
                 raise LexforgeError(
                     f"the id {key!r} is used twice", "Give each line its own id.", path, number

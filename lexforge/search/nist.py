@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from lexforge.io.atomic import write_lines
 from lexforge.io.errors import StrPath
 from lexforge.io.markup import Element, escape, read_elements, start_tag
+from lexforge.io.progress import log, some
+from lexforge.io.text import normalise
 from lexforge.search.terms import Hit, Kwlist, Result, Term
 
 
@@ -26,6 +28,8 @@ def read_kwlist(path: StrPath, *, encoding: str | None = None) -> Kwlist:
         if len(texts) != 1:
             raise kw.fault(f"the term {kwid!r} has {len(texts)} <kwtext> elements", "Give it one.")
         terms.append(Term(kwid, texts[0].text.strip(" \t\n")))
+    if odd := [repr(term.text) for term in terms if list(term.words) != normalise(term.text).split()]:
+        log.warning("warning: %s: a space such as U+00A0 does not separate words: %s", path, some(odd))
     root.attributes.setdefault("compareNormalize", "")
     lowercase = root.choice("compareNormalize", ("lowercase", "")) == "lowercase"
     return Kwlist(tuple(terms), root.attributes.get("language", "unknown"), lowercase)

@@ -65,7 +65,7 @@ class ProxyTransducers:
         return pynini.shortestpath(words, nshortest=self.settings.nbest, unique=True, weight=beam + 0.5)
 
     def proxies(self, pronunciations: Sequence[Sequence[Entry]]) -> Proxies:
-        """What `find_proxies` gives, except that OpenFst chooses among proxies that tie for the last place."""
+        """What `find_proxies` gives, except that OpenFst chooses among ties for the last place."""
         found, paths = [], self.compose(pronunciations).paths()
         while not paths.done():
             labels = [label - 1 for label in paths.olabels() if label]

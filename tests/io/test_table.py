@@ -11,7 +11,8 @@ def test_words_are_normalised_and_file_names_are_not(tmp_path):
     assert read_transcripts(path) == {"a": ("\u00e9", "x\u00a0y"), "b": ()}
 
 
-def test_an_id_used_twice(tmp_path):
-    (path := tmp_path / "table").write_text("a 1\n\na 2\n")
-    with pytest.raises(LexforgeError, match=":3: the id 'a'"):
+@pytest.mark.parametrize("line", ["a 2", "b\u00a02"])
+def test_bad_ids(tmp_path, line):
+    (path := tmp_path / "table").write_text(f"a 1\n\n{line}\n", encoding="utf-8")
+    with pytest.raises(LexforgeError, match=":3: the id"):
         read_table(path)

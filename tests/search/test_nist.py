@@ -74,3 +74,8 @@ def test_bad_hits(tmp_path, good, bad):
     path.write_text(path.read_text().replace(good, bad))
     with pytest.raises(LexforgeError, match=":3: "):
         read_kwslist(path)
+
+
+def test_a_no_break_space_is_pointed_out(tmp_path, caplog):
+    write_kwlist(Kwlist((Term("1", "new\u00a0york"),)), tmp_path / "kwlist")
+    assert len(read_kwlist(tmp_path / "kwlist").terms[0].words) == 1 and "U+00A0" in caplog.text
