@@ -28,6 +28,10 @@ class Store:
     meta: dict[str, Any]
     arrays: dict[str, np.ndarray]  # read-only views of the file, in the order written
 
+    def group(self, name: str) -> dict[str, np.ndarray]:
+        """The arrays stored as `name/...`, by the rest of their names."""
+        return {key[len(name) + 1 :]: array for key, array in self.arrays.items() if key.startswith(f"{name}/")}
+
 
 def write_store(
     path: StrPath,

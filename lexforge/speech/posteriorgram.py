@@ -46,7 +46,7 @@ def write_posteriorgrams(
     meta: dict[str, Any] = {"phones": units.phones, "frame_shift": frame_shift, "spans": {}}
 
     def arrays() -> Iterator[tuple[str, np.ndarray]]:
-        yield from units.arrays().items()
+        yield from ((f"units/{name}", array) for name, array in units.arrays().items())
         for utterance, span, values in log_posteriors:
             meta["spans"][utterance] = asdict(span)
             yield f"costs/{utterance}", np.rint(values / -STEP).clip(0, 255).astype(np.uint8)
@@ -57,5 +57,5 @@ def write_posteriorgrams(
 def read_posteriorgrams(path: StrPath) -> Posteriorgrams:
     store = read_store(path, _KIND, _VERSION)
     spans = {utterance: Span(**span) for utterance, span in store.meta["spans"].items()}
-    costs = {utterance: store.arrays[f"costs/{utterance}"] for utterance in spans}
-    return Posteriorgrams(Units.from_store(store), store.meta["frame_shift"], spans, costs)
+    units = Units(tuple(store.meta["phones"]), **store.group("units"))
+    return Posteriorgrams(units, store.meta["frame_shift"], spans, store.group("costs"))

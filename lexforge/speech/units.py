@@ -5,8 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from lexforge.io.store import Store
-
 SILENCE = "<sil>"  # always phone 0
 
 _NEVER = -np.inf
@@ -35,13 +33,8 @@ class Units:
         return phone_of
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """The arrays to store; `phones` goes in the store's metadata."""
-        return {f"units/{name}": getattr(self, name) for name in ("table", "transitions", "log_prior")}
-
-    @staticmethod
-    def from_store(store: Store) -> "Units":
-        arrays = (store.arrays[f"units/{name}"] for name in ("table", "transitions", "log_prior"))
-        return Units(tuple(store.meta["phones"]), *arrays)
+        """Every field but `phones`, for a store."""
+        return {"table": self.table, "transitions": self.transitions, "log_prior": self.log_prior}
 
 
 def log_shares(labels: np.ndarray, size: int) -> np.ndarray:

@@ -1,0 +1,37 @@
+// The phone HMMs of lexforge.speech.units.Units.
+#pragma once
+
+#include <limits>
+
+#include "arrays.h"
+
+constexpr double kImpossible = -std::numeric_limits<double>::infinity();
+constexpr int32_t kSilence = 0;
+
+struct Topology {
+  In<int32_t, 3> table;
+  In<float, 2> transitions;
+  int32_t phones, states;
+  size_t units;
+
+  explicit Topology(nb::handle source)
+      : table(nb::cast<In<int32_t, 3>>(source.attr("table"))),
+        transitions(nb::cast<In<float, 2>>(source.attr("transitions"))),
+        phones(table.shape(0)),
+        states(table.shape(2)),
+        units(nb::len(source)) {
+    const char* fault = "the acoustic units' arrays are inconsistent";
+    check(phones > 0 && states > 0 && table.shape(1) == table.shape(0), fault);
+    check(transitions.shape(0) == table.shape(2) && transitions.shape(1) == 3, fault);
+    check(advance(states - 1) == kImpossible, fault);
+    for (size_t i = 0; i < table.size(); ++i) check(size_t(table.data()[i]) < units, fault);
+  }
+
+  // The unit of each state of `phone` after `left`.
+  const int32_t* hmm(int32_t left, int32_t phone) const {
+    return table.data() + (size_t(left) * phones + phone) * states;
+  }
+  float stay(int32_t state) const { return transitions.data()[3 * state]; }
+  float advance(int32_t state) const { return transitions.data()[3 * state + 1]; }
+  float leave(int32_t state) const { return transitions.data()[3 * state + 2]; }
+};

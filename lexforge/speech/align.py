@@ -1,0 +1,89 @@
+"""The phone graph of a transcript, and the labels that a path through it gives to frames."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lexforge.lexicon.record import Lexicon
+from lexforge.speech.units import Units
+
+
+@dataclass(frozen=True, eq=False)
+class PhoneGraph:
+    """Every way of saying a transcript. A node is a phone after a given phone; node 0 is a silent start."""
+
+    left: np.ndarray
+    phone: np.ndarray
+    first_edge: np.ndarray  # node n leads to target[first_edge[n]:first_edge[n + 1]]
+    target: np.ndarray
+    final: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """For each frame: the previous phone, the phone, its HMM state, and a number that changes between phones."""
+
+    left: np.ndarray
+    phone: np.ndarray
+    state: np.ndarray
+    segment: np.ndarray
+
+    def units(self, units: Units) -> np.ndarray:
+        return units.table[self.left, self.phone, self.state]
+
+
+def phone_graph(words: Sequence[str], lexicon: Lexicon, ids: Mapping[str, int]) -> PhoneGraph:
+    """Any variant of each word, with an optional silence (phone 0) in every gap and at both ends."""
+    nodes: list[tuple[int, int]] = [(0, 0)]
+    edges: list[list[int]] = [[]]
+
+    def follow(sources: list[int], phone: int) -> list[int]:
+        made: dict[int, int] = {}
+        for source in sources:
+            left = nodes[source][1]
+            if left not in made:
+                made[left] = len(nodes)
+                nodes.append((left, phone))
+                edges.append([])
+            edges[source].append(made[left])
+        return list(made.values())
+
+    ends = [0, *follow([0], 0)]
+    for word in words:
+        starts, ends = ends, []
+        for entry in lexicon[word]:
+            reached = starts
+            for phone in entry.phones:
+                reached = follow(reached, ids[phone])
+            ends += reached
+        ends += follow(ends, 0)
+    left, phones = np.array(nodes, np.int32).T.copy()
+    first_edge = np.cumsum([0, *map(len, edges)], dtype=np.int32)
+    target = np.array([node for targets in edges for node in targets], np.int32)
+    return PhoneGraph(left, phones, first_edge, target, np.isin(np.arange(len(nodes)), ends))
+
+
+def follow_path(graph: PhoneGraph, path: np.ndarray, states: int) -> Alignment:
+    node, state = np.divmod(path, states)
+    return Alignment(graph.left[node], graph.phone[node], state, node)
+
+
+def even_alignment(phones: Sequence[int], loudness: np.ndarray, states: int) -> Alignment:
+    """A first guess with no model: quiet frames are silence, and the phones share the rest evenly."""
+    quiet, loud = np.percentile(loudness, [5, 95])
+    speech = (loudness > quiet + 0.2 * (loud - quiet)) & bool(phones)
+    position = (np.cumsum(speech) - 1).clip(0) * len(phones) * states // max(speech.sum(), 1)
+    segment, state = np.divmod(position, states)
+    phone = np.where(speech, np.array([*phones, 0])[segment], 0)
+    state = np.where(speech, state, np.arange(len(speech)) % states)
+    return Alignment(np.zeros_like(phone), phone, state, segment)
+
+
+def join_alignments(alignments: Sequence[Alignment]) -> Alignment:
+    """The alignments of several utterances, end to end."""
+    left, phone, state = (
+        np.concatenate([getattr(each, name) for each in alignments]) for name in ("left", "phone", "state")
+    )
+    onsets = np.concatenate([np.diff(each.segment, prepend=-1) != 0 for each in alignments])
+    return Alignment(left, phone, state, np.cumsum(onsets, dtype=np.int32))

@@ -1,0 +1,144 @@
+"""Log mel filter banks, and their normalisation."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+
+import kaldi_native_fbank
+import numpy as np
+import scipy.fft
+import scipy.signal
+import soundfile
+import soxr
+
+from lexforge.io.errors import LexforgeError, StrPath
+from lexforge.io.parallel import thread_map
+from lexforge.io.progress import track
+from lexforge.io.store import read_store, write_store
+from lexforge.lattice.record import Seconds
+from lexforge.speech.corpus import Corpus, Utterance, report_skipped
+
+BANDS = 40
+FRAME_SHIFT: Seconds = 0.01
+_WINDOW: Seconds = 0.025
+_MEMORY: Seconds = 4.0  # the time constant of the causal mean
+_KIND, _VERSION = "feature", 1
+
+Features = Mapping[str, np.ndarray]  # utterance -> float16 [frame, band]
+
+
+def filter_bank(samples: np.ndarray, rate: int) -> np.ndarray:
+    """Kaldi's log mel energies, as float32 [frame, band], of samples in [-1, 1]. A batch of frames at a time
+    is several times faster than the library's own loop."""
+    window, banks = _filters(rate)
+    if len(samples) < len(window):
+        return np.zeros((0, BANDS), np.float32)
+    frames = np.lib.stride_tricks.sliding_window_view(samples, len(window))[:: round(rate * FRAME_SHIFT)]
+    energies = []
+    for first in range(0, len(frames), 512):
+        block = frames[first : first + 512]
+        block = block - block.mean(1, keepdims=True)
+        block[:, 1:] -= 0.97 * block[:, :-1]  # pre-emphasis; the window is zero at the first sample
+        spectrum = scipy.fft.rfft(block * window, 2 * len(banks) - 2)
+        energies.append((spectrum.real**2 + spectrum.imag**2) @ banks)
+    # The floor, about the quantisation noise of 16-bit audio, keeps digital silence finite without dither.
+    return np.log(np.maximum(np.concatenate(energies), 1))
+
+
+@cache
+def _filters(rate: int) -> tuple[np.ndarray, np.ndarray]:
+    options = kaldi_native_fbank.FbankOptions()
+    options.frame_opts.samp_freq, options.mel_opts.num_bins = rate, BANDS
+    banks = np.array(kaldi_native_fbank.MelBanks(options.mel_opts, options.frame_opts).get_matrix(), np.float32)
+    window = 32768 * np.hanning(round(rate * _WINDOW)) ** 0.85
+    return window.astype(np.float32), np.ascontiguousarray(banks.T)
+
+
+def read_audio(utterance: Utterance, rate: int) -> np.ndarray:
+    """The utterance's samples at `rate`, with its channels mixed."""
+    span, native = utterance.span, utterance.sample_rate
+    first, count = round(span.start * native), round(span.duration * native)
+    samples, _ = soundfile.read(utterance.audio, count, first, dtype="float32", always_2d=True)
+    mono = samples.mean(1)
+    return mono if rate == native or not np.isfinite(mono).all() else soxr.resample(mono, native, rate)
+
+
+def model_rate(corpus: Corpus) -> int:
+    """16 kHz, unless most of the corpus has a narrower band than that."""
+    narrow = sum(each.span.duration for each in corpus.utterances if each.sample_rate < 16000)
+    return 8000 if narrow > corpus.duration / 2 else 16000
+
+
+def extract_features(corpus: Corpus, rate: int, threads: int | None = None) -> Iterator[tuple[str, np.ndarray]]:
+    """The features of each utterance. Those whose audio turns out to be unusable are logged and left out."""
+
+    def extract(utterance: Utterance) -> np.ndarray | str:
+        try:
+            samples = read_audio(utterance, rate)
+        except (soundfile.SoundFileError, ValueError, MemoryError):
+            return "corrupt audio"
+        if not np.isfinite(samples).all():
+            return "corrupt audio"
+        features = filter_bank(samples, rate)
+        return features.astype(np.float16) if len(features) else "audio shorter than one frame"
+
+    skipped = {}
+    results = thread_map(extract, corpus.utterances, threads)
+    for utterance, result in zip(track(corpus.utterances, f"reading {corpus.folder}"), results, strict=True):
+        if isinstance(result, str):
+            skipped[utterance.id] = result
+        else:
+            yield utterance.id, result
+    report_skipped(skipped, corpus.folder)
+    if len(skipped) == len(corpus.utterances):
+        raise LexforgeError("no utterance has usable audio", "Convert the audio again.", corpus.folder)
+
+
+def write_features(features: Iterable[tuple[str, np.ndarray]], path: StrPath) -> None:
+    write_store(path, _KIND, _VERSION, {}, features)
+
+
+def read_features(path: StrPath) -> Features:
+    return read_store(path, _KIND, _VERSION).arrays
+
+
+@dataclass(frozen=True, eq=False)
+class Frontend:
+    """How audio becomes a model's input. The mean taken off is the speaker's, or if `causal` a running one."""
+
+    sample_rate: int
+    causal: bool
+    mean: np.ndarray  # of the training data; the running mean starts here
+    deviation: np.ndarray
+
+    def normalise(self, corpus: Corpus, features: Features) -> Iterator[tuple[Utterance, np.ndarray]]:
+        """Each utterance that has features, with those normalised, as float32."""
+        present = [utterance for utterance in corpus.utterances if utterance.id in features]
+        spoken = defaultdict(list)
+        for utterance in present:
+            spoken[utterance.speaker].append(features[utterance.id])
+        means = {speaker: _moments(arrays)[0] for speaker, arrays in spoken.items()}
+        for utterance in present:
+            frames = features[utterance.id].astype(np.float32)
+            mean = self._running_mean(frames) if self.causal else means[utterance.speaker]
+            yield utterance, (frames - mean) / self.deviation
+
+    def _running_mean(self, frames: np.ndarray) -> np.ndarray:
+        keep = 1 - FRAME_SHIFT / _MEMORY  # m[t] = keep m[t - 1] + (1 - keep) x[t]
+        mean, _ = scipy.signal.lfilter([1 - keep], [1, -keep], frames, axis=0, zi=keep * self.mean[None])
+        return mean.astype(np.float32)
+
+
+def fit_frontend(features: Features, sample_rate: int, causal: bool) -> Frontend:
+    mean, variance = _moments(features.values())
+    return Frontend(sample_rate, causal, mean, np.sqrt(np.maximum(variance, 1e-2)))
+
+
+def _moments(arrays: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    count, sums = 0, np.zeros((2, BANDS))
+    for array in arrays:
+        frames = array.astype(np.float32)
+        count, sums = count + len(frames), sums + (frames.sum(0), (frames**2).sum(0))
+    mean, square = sums / count
+    return mean.astype(np.float32), (square - mean**2).astype(np.float32)

@@ -1,0 +1,66 @@
+"""The hybrid network: a small convolutional model of unit posteriors, with a bounded look-ahead. Needs torch."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from lexforge.speech.features import BANDS
+
+STRIDE = 3  # input frames per output frame
+_DILATIONS = (1, 1, 2, 2, 3, 3)
+_FRONT_CHANNELS = 32
+LOOK_AHEAD = 2 + STRIDE * (1 + sum(_DILATIONS))  # input frames past the one on which an output is centred
+
+
+def _layer(convolution: nn.Conv2d) -> nn.Sequential:
+    return nn.Sequential(convolution, nn.BatchNorm2d(convolution.out_channels), nn.ReLU(inplace=True))
+
+
+class Network(nn.Module):
+    """Two convolutions over time and frequency, then residual ones over time.
+
+    Output frame t is centred on input frame `STRIDE * t + 1`. Tensors stay [batch, channel, band, time], stored
+    with channels last: CPU convolutions run three times as fast on that as with time before band.
+    """
+
+    def __init__(self, units: int, width: int) -> None:
+        super().__init__()
+        front = _FRONT_CHANNELS
+        self.front = nn.Sequential(
+            _layer(nn.Conv2d(1, front, 5, (2, STRIDE), (2, 1), bias=False)),
+            _layer(nn.Conv2d(front, 2 * front, 3, (2, 1), 1, bias=False)),
+        )
+        self.merge = _layer(nn.Conv2d(2 * front * BANDS // 4, width, 1, bias=False))
+        self.blocks = nn.ModuleList(
+            _layer(nn.Conv2d(width, width, (1, 3), padding=(0, d), dilation=(1, d), bias=False))
+            for d in _DILATIONS
+        )
+        self.dropout = nn.Dropout2d(0.1)
+        self.output = nn.Conv2d(width, units, 1)
+        nn.init.normal_(self.output.weight, std=0.005)
+        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+
+    def forward(self, features: Tensor) -> Tensor:
+        """Logits [batch, frame // STRIDE, unit] of features [batch, frame, band]."""
+        planes = self.front(features.transpose(1, 2).contiguous()[..., None].permute(0, 3, 1, 2))
+        hidden = self.merge(planes.permute(0, 3, 2, 1).flatten(2)[:, None].permute(0, 3, 1, 2))
+        for block in self.blocks:
+            hidden = hidden + self.dropout(block(hidden))
+        return self.output(hidden)[:, :, 0].transpose(1, 2)
+
+    @torch.inference_mode()
+    def log_posteriors(self, features: np.ndarray) -> np.ndarray:
+        # Lengths are rounded up because torch keeps a compiled kernel for each shape that it meets.
+        padded = np.pad(features, ((0, LOOK_AHEAD + -(len(features) + LOOK_AHEAD) % 120), (0, 0)), "edge")
+        return self(torch.from_numpy(padded)[None])[0, : -(-len(features) // STRIDE)].log_softmax(1).numpy()
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: value.numpy() for name, value in self.state_dict().items()}
+
+
+def load_network(arrays: Mapping[str, np.ndarray]) -> Network:
+    network = Network(*arrays["output.weight"].shape[:2])
+    network.load_state_dict({name: torch.tensor(array) for name, array in arrays.items()})
+    return network.eval()
