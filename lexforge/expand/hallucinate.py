@@ -147,6 +147,6 @@ def _pronunciations(lexicon: Lexicon, count: int) -> Iterator[tuple[Pronunciatio
     syllables = {model.ids[name]: syllable for syllable, name in names.items()}
     tokens, logp = sentences.likeliest(model, count, _MOST_SYLLABLES)
     start = 0
-    for end, score in zip(np.flatnonzero(tokens == model.end), logp, strict=True):
-        yield tuple(phone for token in tokens[start:end].tolist() for phone in syllables[token]), float(score)
+    for end, score in zip(np.flatnonzero(tokens == model.end).tolist(), logp.tolist(), strict=True):
+        yield tuple(phone for token in tokens[start:end].tolist() for phone in syllables[token]), score
         start = end + 1

@@ -1,6 +1,6 @@
 """Ranking the words that a language is likely to have, from the words that it is known to have.
 
-A mixture of a letter model and analogies proposes words, and a critic corrects their probabilities. The critic
+A mixture of a letter model and analogies proposes words, and a critic corrects their probabilities. It
 learns by cross-validation: real words that the mixture has not seen, against samples from the mixture.
 """
 

@@ -16,7 +16,7 @@ _TAGS_AT_END = re.compile(r'(_(["%FR]|\d+))*$')
 
 def parse_babel(word: str, pronunciation: str) -> Entry:
     groups = groupby(pronunciation.split(), BOUNDARIES.__contains__)
-    syllables = [phones for boundary, marks in groups if not boundary and (phones := _phones(list(marks)))]
+    syllables = [found for boundary, marks in groups if not boundary and (found := _phones(list(marks)))]
     phones = tuple(phone for syllable in syllables for phone in syllable)
     return Entry(word, phones, syllable_lengths=tuple(map(len, syllables)))
 

@@ -47,7 +47,7 @@ def _odd_words(lexicon: Lexicon) -> Iterator[Finding]:
 def _odd_phones(lexicon: Lexicon) -> Iterator[Finding]:
     if phones_seem_joined(lexicon):
         word = max(lexicon, key=lambda entry: len(entry.phones[0])).word
-        yield Finding("joined-phones", word, "here and in most entries, the phones seem not to be separated")
+        yield Finding("joined-phones", word, "the phones of most entries seem not to be separated")
         return
     counts = Counter(phone for entry in lexicon for phone in entry.phones)
     common = [phone for phone, count in counts.most_common() if count > 1]
@@ -59,16 +59,22 @@ def _odd_phones(lexicon: Lexicon) -> Iterator[Finding]:
                 yield Finding("rare-phone", entry.word, f"only this entry has {phone}{_hint(phone, common)}")
 
 
+def unknown_phones(lexicon: Lexicon, phones: Iterable[str]) -> list[str]:
+    """A sentence on each phone outside `phones`: the first word that has it, and the nearest known phone."""
+    known = list(phones)
+    unknown, causes = set(lexicon.phones).difference(known), []
+    for entry in lexicon if unknown else ():
+        for phone in entry.phones:
+            if phone in unknown:
+                unknown.remove(phone)
+                causes.append(f"{entry.word!r} has the unknown phone {phone}{_hint(phone, known)}")
+    return causes
+
+
 def require_known_phones(lexicon: Lexicon, phones: Iterable[str]) -> None:
     """Raise if the lexicon uses a phone outside `phones`."""
-    known = list(phones)
-    if unknown := set(lexicon.phones).difference(known):
-        word, phone = next((e.word, phone) for e in lexicon for phone in e.phones if phone in unknown)
-        others = f". Also unknown: {some(sorted(unknown - {phone}))}" if len(unknown) > 1 else ""
-        raise LexforgeError(
-            f"{word!r} has the unknown phone {phone}{_hint(phone, known)}{others}",
-            "Write the lexicon in the known phones.",
-        )
+    if causes := unknown_phones(lexicon, phones):
+        raise LexforgeError(some(causes, 3), "Write the lexicon in the known phones.")
 
 
 def _hint(phone: str, known: list[str]) -> str:

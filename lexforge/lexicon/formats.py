@@ -83,9 +83,10 @@ def _detect(rows: Sequence[Row], path: StrPath) -> str:
     rests = [rest for _, cells in rows if (rest := " ".join(cells[1:]).split())]
     fractions = [rest for rest in rests if _FRACTION.fullmatch(rest[0])]
     if fractions or most(rests, lambda rest: len(rest) > 1 and _PROBABILITY.fullmatch(rest[0])):
-        if any(len(cells) > 2 for _, cells in rows) and {len(cells) for _, cells in rows} & {2, 4, 6}:
-            if all(len(cells) > 2 or not _FRACTION.match(cells[-1]) for _, cells in rows):
-                return "mfa"
+        in_own_cells = all(len(cells) > 2 or not _FRACTION.match(cells[-1]) for _, cells in rows)
+        widths = {len(cells) for _, cells in rows}
+        if in_own_cells and max(widths) > 2 and widths & {2, 4, 6}:  # no numbers, two, or all four
+            return "mfa"
         with_silence = most(rests, lambda rest: len(rest) > 4 and _PROBABILITY.fullmatch(rest[1]))
         return "silprob" if with_silence else "lexiconp"
     words = {cells[0] for _, cells in rows}
@@ -148,6 +149,8 @@ def _number(word: str, text: str, column: int) -> float:
 
 def _parse_mfa(word: str, cells: list[str]) -> list[Entry]:
     """MFA lets each line leave out columns, but its phones are always the last."""
+    if not cells or _PROBABILITY.fullmatch(cells[-1]):
+        return [Entry(word, ())]
     numbers = len(cells) - 1 if len(cells) > 1 else sum(bool(_FRACTION.fullmatch(p)) for p in _phones(cells))
     return _parse_weighted(word, cells, min(numbers, 4))
 

@@ -3,9 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import cache
 
 from lexforge.io.errors import LexforgeError
-from lexforge.io.progress import log, some
 from lexforge.io.text import normalise
 from lexforge.lexicon.packs import Pack
 from lexforge.lexicon.record import Entry, Lexicon
@@ -40,22 +40,25 @@ def grapheme_lexicon(
         raise TypeError("words and multigraphs are collections of strings, not one string")
     pack = pack or Pack()
     joined = sorted({_letters(m) for m in (*pack.multigraphs, *multigraphs) if m}, key=len, reverse=True)
-    marks = f"{_DIACRITIC}*" if diacritics == "keep" else ""
-    unit = re.compile(f"(?:{'|'.join([*map(re.escape, joined), '.'])}){marks}")
-    dropped = [_DIACRITIC] if diacritics == "drop" else []
-    silent = re.compile("|".join([*dropped, *(re.escape(_letters(s)) for s in pack.silent)]))
-    entries, skipped = [], []
-    for word in dict.fromkeys(map(normalise, words)):
-        units = [
-            normalise(u) for u in unit.findall(silent.sub("", _letters(word))) if u in joined or _sounds(u[0])
-        ]
-        if units and not is_markup(word):
-            entries.append(Entry(word, tuple(units)))
-        else:
-            skipped.append(word)
-    if skipped:
-        log.warning("no letters to pronounce, so no entry: %s", some(skipped))
-    return Lexicon(tuple(entries))
+    marks = "" if diacritics == "split" else f"{_DIACRITIC}*"
+    unit = re.compile(f"(?:{'|'.join([*(marks.join(map(re.escape, m)) for m in joined), '.'])}){marks}")
+    silent = re.compile("|".join(re.escape(_letters(letter)) for letter in pack.silent))
+
+    @cache
+    def name(letters: str) -> str:
+        """What the unit is called, or nothing if it has no sound."""
+        if letters not in joined and diacritics == "drop":
+            letters = re.sub(_DIACRITIC, "", letters)
+        return (
+            normalise(letters) if letters.startswith(tuple(joined)) or any(map(_sounds, letters[:1])) else ""
+        )
+
+    entries = (
+        Entry(word, tuple(filter(None, map(name, unit.findall(silent.sub("", _letters(word)))))))
+        for word in dict.fromkeys(map(normalise, words))
+        if not is_markup(word)
+    )
+    return Lexicon(tuple(entry for entry in entries if entry.phones))
 
 
 def _letters(word: str) -> str:

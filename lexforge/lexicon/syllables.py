@@ -9,7 +9,7 @@ from itertools import pairwise, takewhile
 from lexforge.lexicon.packs import Pack
 from lexforge.lexicon.record import Lexicon, Pronunciation
 
-_VOWEL_LETTERS = "aeiouæøœɐɑɒɔəɘɚɛɜɝɞɤɨɪɯɵɶʉʊʌʏıαεηιουωаеиоуыэюяіє"
+_VOWEL_LETTERS = "aeiouæøœɐɑɒɔəɘɚɛɜɝɞɤɨɪɯɵɶʉʊʌʏıαεηιουωаеиоуыэюяіє@{"
 _EITHER = "yYVQM"  # vowels in one of IPA, X-SAMPA, ARPAbet and ordinary spelling, and consonants in another
 _SYLLABIC, _NON_SYLLABIC = "\u0329\u030d", "\u032f\u0311"
 _ONSET_SHARE = 0.001  # a cluster that opens fewer words than this is taken for a loan or a slip

@@ -116,7 +116,7 @@ def _add_ngram(parts: list[str], sections: list[_Section], ids: dict[str, int]) 
 def _tabulate(sections: list[_Section], size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[int]]:
     """Sort the n-grams and all their prefixes into rows, by the key `history row * size + token`.
 
-    Returns the keys, logp (NaN for a prefix that is not listed), back-off weights, and where each length ends.
+    Returns the keys, logp (NaN for an unlisted prefix), back-off weights, and where each length ends.
     """
     ngrams = [np.array(section.tokens).reshape(-1, n) for n, section in enumerate(sections, 1)]
     rows = [ngram[:, 0].astype(np.int64) + 1 for ngram in ngrams]

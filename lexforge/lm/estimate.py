@@ -97,7 +97,7 @@ def _number(
         known.add(UNK)
     tokens = [BOS, EOS, *sorted(known - {BOS, EOS})]
     ids = {token: index for index, token in enumerate(tokens)}
-    ids |= {token: ids[UNK] for token in seen - known}
+    ids |= dict.fromkeys(seen - known, ids.get(UNK, 0))
     return tokens, np.fromiter(map(ids.__getitem__, text), np.int64, len(text))
 
 

@@ -1,0 +1,92 @@
+"""`lexforge expand`: a larger lexicon, and its language model."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lexforge.cli._options import AsJson, Encoding, Threads, print_figures
+from lexforge.cli.lexicon import Format, Language
+from lexforge.io.errors import LexforgeError
+from lexforge.io.progress import log
+
+app = typer.Typer()
+
+_INVENTED_BY_DEFAULT = 100_000
+
+
+@app.command()
+def expand(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write.")],
+    lexicon: Annotated[
+        Path | None, typer.Argument(help="The seed. Without one, words are pronounced as their letters.")
+    ] = None,
+    words: Annotated[
+        list[Path] | None, typer.Option(help="Words to add, one on each line, with or without counts.")
+    ] = None,
+    text: Annotated[
+        list[Path] | None, typer.Option(help="Text or Kaldi transcripts, for words and the language model.")
+    ] = None,
+    hallucinate: Annotated[
+        int | None,
+        typer.Option(
+            min=0, help="Words to invent.", show_default="100,000, or 0 when adding real words to a seed"
+        ),
+    ] = None,
+    method: Annotated[str, typer.Option(help="How to invent them: mixture or syllables.")] = "mixture",
+    held_out: Annotated[Path | None, typer.Option(help="Other text, only to measure coverage on.")] = None,
+    g2p: Annotated[Path | None, typer.Option(help="A G2P model.", show_default="trained on the seed")] = None,
+    lm: Annotated[Path | None, typer.Option(help="An ARPA model to extend, instead of making one.")] = None,
+    order: Annotated[int, typer.Option(min=1, help="The order of the language model.")] = 3,
+    oov_mass: Annotated[
+        float | None,
+        typer.Option(help="Unigram mass of the new words.", show_default="the estimated OOV rate"),
+    ] = None,
+    language: Language = None,
+    format: Format = None,
+    encoding: Encoding = None,
+    threads: Threads = None,
+    as_json: AsJson = False,
+) -> None:
+    """Add real and invented words to a lexicon, build its language model, and sum up its coverage."""
+    from collections import Counter
+
+    from lexforge.expand.expansion import FILES, expand_lexicon, write_expansion
+    from lexforge.g2p.engines import read_g2p
+    from lexforge.g2p.wordlist import read_word_list
+    from lexforge.lexicon.formats import read_lexicon
+    from lexforge.lexicon.packs import read_pack
+    from lexforge.lm.arpa import read_arpa
+    from lexforge.lm.text import read_sentences
+
+    words, text = words or [], text or []
+    written = {(output / name).resolve() for name in FILES}
+    for path in filter(None, (lexicon, lm, held_out, *words, *text)):
+        if path.resolve() in written:
+            raise LexforgeError("the result would replace it", "Give another folder with -o.", path)
+    if output.exists() and not output.is_dir():
+        raise LexforgeError("it is not a folder", "Give a folder with -o.", output)
+    seed = read_lexicon(lexicon, format=format, encoding=encoding) if lexicon else None
+    listed: Counter[str] = Counter()
+    for path in words:
+        listed.update(read_word_list(path, encoding=encoding))
+    known = [*(seed.words if seed else ()), *listed]
+    if hallucinate is None:
+        hallucinate = 0 if seed and (words or text) else _INVENTED_BY_DEFAULT
+    expansion = expand_lexicon(
+        seed,
+        words=listed,
+        text=[line for path in text for line in read_sentences(path, vocabulary=known, encoding=encoding)],
+        invent=hallucinate,
+        method=method,
+        g2p=read_g2p(g2p) if g2p else None,
+        pack=read_pack(language) if language else None,
+        lm=read_arpa(lm, encoding=encoding) if lm else None,
+        order=order,
+        oov_mass=oov_mass,
+        held_out=read_sentences(held_out, vocabulary=known, encoding=encoding) if held_out else (),
+        threads=threads,
+    )
+    write_expansion(expansion, output)
+    log.info("Wrote %s in %s", ", ".join(FILES), output)
+    print_figures(expansion.summary, as_json)

@@ -1,0 +1,144 @@
+"""`lexforge lexicon`: check, convert and merge lexicons, or make one from letters."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lexforge.cli._options import AsJson, Encoding, Threads, print_figures
+from lexforge.io.errors import LexforgeError
+from lexforge.io.progress import log, some
+
+app = typer.Typer(
+    name="lexicon", help="Check, convert and merge lexicons, or make one.", no_args_is_help=True
+)
+
+_FORMATS = "plain, lexiconp, silprob, cmudict, mfa or babel"
+
+Source = Annotated[Path, typer.Argument(help="A lexicon; - is standard input.")]
+Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write; - is standard output.")]
+Format = Annotated[
+    str | None, typer.Option("--from", help=f"{_FORMATS}, or babel-romanized.", show_default="detected")
+]
+Language = Annotated[str | None, typer.Option(help="A language pack: its code, its name or a .toml file.")]
+
+
+@app.command()
+def check(
+    lexicon: Source,
+    phones: Annotated[Path | None, typer.Option(help="A list of the only phones allowed.")] = None,
+    suspects: Annotated[bool, typer.Option(help="Cross-validate, to find entries unlike the rest.")] = True,
+    format: Format = None,
+    encoding: Encoding = None,
+    threads: Threads = None,
+    as_json: AsJson = False,
+) -> None:
+    """List a lexicon's faults, oddities and suspect entries. Only faults give a non-zero exit."""
+    from lexforge.g2p.suspects import find_suspects
+    from lexforge.io.text import read_lines
+    from lexforge.lexicon.check import Finding, check_lexicon, unknown_phones
+    from lexforge.lexicon.formats import scan_lexicon
+
+    file = scan_lexicon(lexicon, format=format, encoding=encoding)
+    entries, errors = file.lexicon, [str(fault) for fault in file.faults]
+    if phones:
+        allowed = [phone for _, line in read_lines(phones, encoding) for phone in line.split()]
+        errors += [f"{lexicon}: {cause}." for cause in unknown_phones(entries, allowed)]
+    warnings = [Finding("repeat", entry.word, "this entry is listed again") for entry in file.repeats]
+    warnings += check_lexicon(entries)
+    if joined := next((warning for warning in warnings if warning.kind == "joined-phones"), None):
+        log.warning("%s: %s", lexicon, joined.detail)
+    doubts = [
+        {"word": s.entry.word, "phones": " ".join(s.entry.phones), "expected": " ".join(s.expected)}
+        for s in (find_suspects(entries, threads=threads) if suspects and not joined else ())
+    ]
+    sizes = {"words": len(entries.words), "pronunciations": len(entries), "phones": len(entries.phones)}
+    lists: dict[str, list] = {
+        "errors": errors,
+        "warnings": [asdict(warning) for warning in warnings],
+        "suspects": doubts,
+    }
+    shown = lists if as_json else {name: len(items) for name, items in lists.items()}
+    print_figures({"format": file.format, **sizes, **shown}, as_json)
+    if not as_json:
+        for warning in warnings:
+            print(warning.kind, warning.word, warning.detail, sep="\t")
+        for doubt in doubts:
+            print("suspect", doubt["word"], f"{doubt['phones']}, but expected {doubt['expected']}", sep="\t")
+    for error in errors:
+        log.error("error: %s", error)
+    raise typer.Exit(bool(errors))
+
+
+@app.command()
+def convert(
+    lexicon: Source,
+    to: Annotated[str, typer.Option(help=f"{_FORMATS}. For babel, unmarked syllables are inferred.")],
+    output: Output = Path("-"),
+    format: Format = None,
+    language: Language = None,
+    encoding: Encoding = None,
+) -> None:
+    """Write a lexicon in another format."""
+    from lexforge.lexicon.formats import read_lexicon, write_lexicon
+    from lexforge.lexicon.packs import read_pack
+    from lexforge.lexicon.syllables import syllabify
+
+    pack = read_pack(language) if language else None
+    entries = read_lexicon(lexicon, format=format, encoding=encoding)
+    write_lexicon(syllabify(entries, pack=pack) if to == "babel" else entries, output, format=to)
+
+
+@app.command()
+def merge(
+    lexicons: Annotated[list[Path], typer.Argument(help="Lexicons; where they agree, the first one counts.")],
+    output: Output = Path("-"),
+    to: Annotated[
+        str | None, typer.Option(help=f"{_FORMATS}.", show_default="the simplest that fits")
+    ] = None,
+    format: Format = None,
+    encoding: Encoding = None,
+) -> None:
+    """Join lexicons, keeping every pronunciation once."""
+    from lexforge.lexicon.check import unknown_phones
+    from lexforge.lexicon.formats import lossless_format, read_lexicon, write_lexicon
+    from lexforge.lexicon.merge import merge_lexicons
+
+    parts = [read_lexicon(path, format=format, encoding=encoding) for path in lexicons]
+    for path, part in zip(lexicons[1:], parts[1:], strict=True):
+        if causes := unknown_phones(part, parts[0].phones):
+            log.warning("%s has %d phones that %s lacks: %s", path, len(causes), lexicons[0], causes[0])
+    merged = merge_lexicons(*parts)
+    write_lexicon(merged, output, format=to or lossless_format(merged))
+
+
+@app.command()
+def graphemes(
+    source: Annotated[Path, typer.Argument(help="A word list, text, transcripts, or a lexicon with tabs.")],
+    output: Output = Path("-"),
+    multigraphs: Annotated[str, typer.Option(help="Letters that make one unit, such as ng,ny,ch.")] = "",
+    diacritics: Annotated[
+        str, typer.Option(help="keep them on their letter, split them off, or drop them.")
+    ] = "keep",
+    language: Language = None,
+    encoding: Encoding = None,
+) -> None:
+    """Make a lexicon that pronounces each word as its letters."""
+    from lexforge.lexicon.formats import write_lexicon
+    from lexforge.lexicon.graphemes import grapheme_lexicon
+    from lexforge.lexicon.packs import read_pack
+    from lexforge.lm.text import read_vocabulary
+
+    words = read_vocabulary(source, encoding=encoding)
+    lexicon = grapheme_lexicon(
+        words,
+        pack=read_pack(language) if language else None,
+        multigraphs=multigraphs.replace(",", " ").split(),
+        diacritics=diacritics,
+    )
+    if not lexicon.entries:
+        raise LexforgeError("it holds no word with letters", "Give words or text.", source)
+    if skipped := [word for word in words if word not in lexicon]:
+        log.warning("%d words have no letters to pronounce, so no entry: %s", len(skipped), some(skipped))
+    write_lexicon(lexicon, output)

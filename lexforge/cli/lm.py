@@ -1,0 +1,55 @@
+"""`lexforge lm`: estimate and measure n-gram language models."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lexforge.cli._options import AsJson, Encoding, print_figures
+from lexforge.io.errors import LexforgeError
+
+app = typer.Typer(name="lm", help="Estimate and measure n-gram language models.", no_args_is_help=True)
+
+_TEXT = "A sentence on each line, Kaldi transcripts, or a data directory."
+
+
+@app.command()
+def train(
+    texts: Annotated[list[Path], typer.Argument(help=_TEXT)],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="The ARPA file; - is standard output.")
+    ] = Path("-"),
+    order: Annotated[int, typer.Option(min=1, help="The longest n-gram.")] = 3,
+    lexicon: Annotated[Path | None, typer.Option(help="Model its words, and the rest as <unk>.")] = None,
+    encoding: Encoding = None,
+) -> None:
+    """Estimate a modified Kneser-Ney model. Words are taken as they are written."""
+    from lexforge.lexicon.formats import read_lexicon
+    from lexforge.lm.arpa import write_arpa
+    from lexforge.lm.estimate import estimate_lm
+    from lexforge.lm.text import read_sentences
+
+    if output.is_file() and any(
+        output.resolve() == path.resolve() for path in filter(None, (*texts, lexicon))
+    ):
+        raise LexforgeError("the model would replace it", "Give another file with -o.", output)
+    words = read_lexicon(lexicon, encoding=encoding).words if lexicon else None
+    sentences = [line for path in texts for line in read_sentences(path, encoding=encoding)]
+    write_arpa(estimate_lm(sentences, order, vocabulary=words), output)
+
+
+@app.command()
+def perplexity(
+    model: Annotated[Path, typer.Argument(help="An ARPA file.")],
+    text: Annotated[Path, typer.Argument(help=_TEXT)],
+    encoding: Encoding = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure a model on a text. Unknown words are counted and not scored."""
+    from lexforge.lm.arpa import read_arpa
+    from lexforge.lm.perplexity import perplexity
+    from lexforge.lm.text import read_sentences
+
+    result = perplexity(read_arpa(model, encoding=encoding), read_sentences(text, encoding=encoding))
+    print_figures(asdict(result), as_json)

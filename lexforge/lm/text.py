@@ -1,0 +1,114 @@
+"""Reading text to estimate or measure a language model."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Collection
+from functools import cache
+from pathlib import Path
+
+from lexforge.io.errors import LexforgeError, StrPath
+from lexforge.io.progress import log
+from lexforge.io.text import fields, read_lines
+from lexforge.lexicon.graphemes import is_markup
+from lexforge.lexicon.rows import most
+from lexforge.lm.model import BOS, EOS
+
+_ID = re.compile(r"[\d_]")
+_TONE_DIGIT = re.compile(r"[^\W\d]\d$")
+_COUNT = re.compile(r"[ ,;]+\d+$|^\d+ +(?=\S+$)")
+_INSIDE_WORDS = "'’-‐_·"
+
+
+def read_sentences(
+    path: StrPath, *, vocabulary: Collection[str] | None = None, encoding: str | None = None
+) -> list[tuple[str, ...]]:
+    """The words of each line of a text, of a Kaldi `text` file, or of the one in a data directory.
+
+    Transcripts, known by their utterance ids, are taken as written. So is prose, unless a `vocabulary` is
+    given: then punctuation is removed, and words take the case in which the vocabulary has them.
+    """
+    return _sentences(path, _lines(path, encoding), vocabulary)
+
+
+def read_vocabulary(path: StrPath, *, encoding: str | None = None) -> list[str]:
+    """The distinct words of a text or of transcripts, or the first column of a word list or a lexicon."""
+    lines = _lines(path, encoding)
+    if Path(path).is_dir() or _has_ids(lines) or not most(lines, _is_entry):
+        return list(dict.fromkeys(word for sentence in _sentences(path, lines, ()) for word in sentence))
+    return list(
+        dict.fromkeys(line.split("\t")[0].strip() if "\t" in line else _uncounted(line) for line in lines)
+    )
+
+
+def _lines(path: StrPath, encoding: str | None) -> list[str]:
+    return [line for _, line in read_lines(Path(path, "text") if Path(path).is_dir() else path, encoding)]
+
+
+def _uncounted(line: str) -> str:
+    return _COUNT.sub("", line, count=1)
+
+
+def _is_entry(line: str) -> bool:
+    """Whether a line is one word, alone, with a count or with other columns after it."""
+    return "\t" in line or " " not in _uncounted(line)
+
+
+def _sentences(path: StrPath, lines: list[str], vocabulary: Collection[str] | None) -> list[tuple[str, ...]]:
+    tokens = list(map(fields, lines))
+    if Path(path).is_dir() or _has_ids(lines):
+        log.info("%s: the first field of each line is taken for an utterance id", path)
+        tokens = [line[1:] for line in tokens]
+    elif vocabulary is not None:
+        words_of = _tidier(vocabulary)
+        tokens = [[word for token in line for word in words_of(token)] for line in tokens]
+    sentences = [words for line in tokens if (words := tuple(w for w in line if w not in (BOS, EOS)))]
+    if not sentences:
+        raise LexforgeError("it holds no words", "Give a text with a sentence on each line.", path)
+    return sentences
+
+
+def _has_ids(lines: list[str]) -> bool:
+    """Whether the lines begin with distinct names that hold a digit or an underscore, unlike their words."""
+    firsts = {fields(line)[0] for line in lines}
+    if len(firsts) <= max(1, 0.9 * len(lines)) or not all(map(_ID.search, firsts)):
+        return False
+    return most(lines, lambda line: len(words := fields(line)) > 1 and not _TONE_DIGIT.search(words[-1]))
+
+
+def _tidier(vocabulary: Collection[str]) -> Callable[[str], list[str]]:
+    """A function from a token of prose to its words, spelt as `vocabulary` would spell them."""
+    known = set(vocabulary)
+    by_folded = {_fold(word): word for word in sorted(known)}
+    cased = [word for word in vocabulary if word.lower() != word.upper() and not is_markup(word)]
+    in_capitals = most(cased, str.isupper)
+    keeps_case = not in_capitals and not all(map(str.islower, cased))
+    apostrophe = "’" if any("’" in word for word in known) else "'"
+
+    def respell(word: str) -> str:
+        bare = word.strip("-‐_·")
+        if bare[:1] in "'’" and bare[-1:] in "'’":  # on both sides they are quotes, on one a letter
+            bare = bare.strip("'’")
+        for form in (word, bare, bare.strip("'’")):
+            if form in known or _fold(form) in by_folded:
+                return form if form in known else by_folded[_fold(form)]
+        bare = re.sub("['’]", apostrophe, bare)
+        return bare if keeps_case else bare.upper() if in_capitals else bare.lower()
+
+    @cache
+    def words_of(token: str) -> list[str]:
+        if token in known or is_markup(token):
+            return [token]
+        if _fold(token) in by_folded:  # such as "Mr."
+            return [by_folded[_fold(token)]]
+        spaced = "".join(" " if _parts_words(letter) else letter for letter in token.replace("--", " "))
+        return [word for part in fields(spaced) if (word := respell(part))]
+
+    return words_of
+
+
+def _fold(word: str) -> str:
+    return word.lower().replace("’", "'")
+
+
+def _parts_words(letter: str) -> bool:
+    return unicodedata.category(letter).startswith("P") and letter not in _INSIDE_WORDS
