@@ -54,6 +54,7 @@ def expand(
     from lexforge.expand.expansion import FILES, expand_lexicon, write_expansion
     from lexforge.g2p.engines import read_g2p
     from lexforge.g2p.wordlist import read_word_list
+    from lexforge.io.atomic import require_writable
     from lexforge.lexicon.formats import read_lexicon
     from lexforge.lexicon.packs import read_pack
     from lexforge.lm.arpa import read_arpa
@@ -64,8 +65,7 @@ def expand(
     for path in filter(None, (lexicon, lm, held_out, *words, *text)):
         if path.resolve() in written:
             raise LexforgeError("the result would replace it", "Give another folder with -o.", path)
-    if output.exists() and not output.is_dir():
-        raise LexforgeError("it is not a folder", "Give a folder with -o.", output)
+    require_writable(output / FILES[0])
     seed = read_lexicon(lexicon, format=format, encoding=encoding) if lexicon else None
     listed: Counter[str] = Counter()
     for path in words:

@@ -4,7 +4,8 @@ import math
 import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from lexforge.expand.spellings import rank_spellings
 from lexforge.g2p.apply import pronounce, spell
 from lexforge.g2p.engines import G2P, train_g2p
 from lexforge.io.errors import LexforgeError
+from lexforge.io.parallel import thread_map
 from lexforge.io.progress import log, track
 from lexforge.io.text import normalise
 from lexforge.lexicon.graphemes import is_markup
@@ -21,10 +23,12 @@ from lexforge.lexicon.syllables import syllabify
 from lexforge.lm.estimate import estimate_lm
 from lexforge.native import sentences
 
+T = TypeVar("T")
+
 METHODS = ("mixture", "syllables")
 
 _LONGEST_WORD = 40
-_BATCH = 50_000
+_BATCHES = 200
 _SPELLINGS, _SPELLING_MASS = 3, 0.8  # the thesis's limits on the spellings of one pronunciation
 _SYLLABLE_ORDER, _MOST_SYLLABLES = 3, 12
 
@@ -95,18 +99,22 @@ def _is_well_formed(word: str) -> bool:
 def _pronounce_first(
     candidates: Iterator[tuple[str, float]], count: int, g2p: G2P, min_phones: int, threads: int | None
 ) -> tuple[list[Entry], dict[str, float]]:
-    def pronounced() -> Iterator[tuple[Entry, float]]:
-        while batch := dict(islice(candidates, min(_BATCH, count - len(logp) + 100))):
-            for entry in pronounce(g2p, batch, threads=threads).lexicon:
-                if len(entry.phones) >= min_phones:
-                    yield Entry(entry.word, entry.phones), batch[entry.word]
+    def pronounced(batch: list[tuple[str, float]]) -> list[tuple[Entry, float]]:
+        scores = dict(batch)
+        entries = pronounce(g2p, scores, threads=1).lexicon
+        return [(Entry(e.word, e.phones), scores[e.word]) for e in entries if len(e.phones) >= min_phones]
 
-    entries: list[Entry] = []
-    logp: dict[str, float] = {}
-    for entry, score in track(islice(pronounced(), count), "Pronouncing new words", count):
+    found = chain.from_iterable(thread_map(pronounced, _batches(candidates, count), threads))
+    entries, logp = [], {}
+    for entry, score in track(islice(found, count), "Pronouncing new words", count):
         entries.append(entry)
         logp[entry.word] = score
     return entries, logp
+
+
+def _batches(candidates: Iterator[T], count: int) -> Iterator[list[T]]:
+    """Batches small enough that little work is wasted once `count` words are found."""
+    return iter(lambda: list(islice(candidates, 100 + count // _BATCHES)), [])
 
 
 def _from_syllables(
@@ -114,10 +122,10 @@ def _from_syllables(
 ) -> tuple[list[Entry], dict[str, float]]:
     """Weigh each pair by P(pronunciation) P(spelling | pronunciation), and each word by its best pair."""
     pairs: dict[str, list[tuple[float, Pronunciation]]] = {}
+    best: dict[str, float] = {}
     candidates = _pronunciations(lexicon, 2 * (count + len(lexicon)))
     spelt: set[Pronunciation] = set()
-    batches = iter(lambda: list(islice(candidates, min(_BATCH, count))), [])
-    for batch in track(batches, f"Spelling new words, in batches of {_BATCH}"):
+    for batch in track(_batches(candidates, count), "Spelling new words, in batches"):
         # Of two ways to divide a pronunciation, the likelier one stands.
         new = {
             phones: p for phones, p in reversed(batch) if len(phones) >= min_phones and phones not in spelt
@@ -127,15 +135,16 @@ def _from_syllables(
             if entry.word and entry.word not in lexicon and _is_well_formed(entry.word):
                 score = new[entry.phones] + math.log(entry.probability)
                 pairs.setdefault(entry.word, []).append((score, entry.phones))
-        if sum(max(variants)[0] >= batch[-1][1] for variants in pairs.values()) >= count:
+                best[entry.word] = max(score, best.get(entry.word, score))
+        if len(best) >= count and sum(score >= batch[-1][1] for score in best.values()) >= count:
             break  # no later pronunciation can make a likelier word
-    best = sorted(((word, max(variants)[0]) for word, variants in pairs.items()), key=lambda pair: -pair[1])
-    logp = dict(best[:count])
+    logp = dict(sorted(best.items(), key=lambda pair: -pair[1])[:count])
+    floor = min(logp.values(), default=0)
     entries = [
         Entry(word, phones, math.exp(score - logp[word]))
         for word in logp
         for score, phones in sorted(pairs[word], reverse=True)
-        if score >= logp[next(reversed(logp))]
+        if score >= floor
     ]
     return entries, logp
 

@@ -57,7 +57,7 @@ def read_rows(path: StrPath, encoding: str | None) -> list[Row]:
 def _csv_delimiter(lines: list[str]) -> str | None:
     for delimiter in ";,":
         first_cell = re.compile(rf'("[^"]+"|[^ {delimiter}]+) *{delimiter}')
-        if most(lines, first_cell.match):
+        if most(lines, first_cell.match) or any(_columns(line.split(delimiter)) for line in lines[:1]):
             return delimiter
     return None
 
@@ -92,18 +92,20 @@ def _split_at_tabs(line: str) -> list[str]:
     ]
 
 
+def _columns(header: list[str]) -> list[int]:
+    """Where the word, any probability and the phones are, if this row is a header that names them."""
+    names = [cell.strip('" ').replace("_", " ") for cell in header]
+    word, probability, phones = ([i for i, n in enumerate(names) if form.match(n)] for form in _COLUMN_NAMES)
+    return [word[0], *probability[:1], phones[0]] if word and phones else []
+
+
 def _below_header(rows: list[Row], path: StrPath) -> list[Row]:
-    """Drop a header row and any title above it. Its names pick the word, probability and phones."""
+    """Drop a header row and any title above it, and keep the columns that it names."""
     for index, (number, cells) in enumerate(rows[:5]):
-        word, probability, phones = (
-            [i for i, cell in enumerate(cells) if name.match(cell.replace("_", " "))]
-            for name in _COLUMN_NAMES
-        )
-        if word and phones:
+        if columns := _columns(cells):
             if index:
                 log.warning("%s:%d: this is a header, so the lines above it are skipped", path, number)
-            columns = [word[0], *probability[:1], phones[0]]
-            if len(cells) == len(columns) and columns == sorted(columns):
+            if columns == list(range(len(cells))):
                 return rows[index + 1 :]
             return [(n, [row[i] if i < len(row) else "" for i in columns]) for n, row in rows[index + 1 :]]
     if len(rows) > 1 and _is_foreign_header(rows[0][1], [cells[-1] for _, cells in sample(rows[1:])]):

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from lexforge.io.errors import LexforgeError, StrPath
-from lexforge.io.progress import log
+from lexforge.io.progress import log, some
 from lexforge.io.text import fields, read_lines
 from lexforge.lexicon.graphemes import is_markup
 from lexforge.lexicon.rows import most
@@ -57,13 +57,15 @@ def _sentences(path: StrPath, lines: list[str], vocabulary: Collection[str] | No
     tokens = list(map(fields, lines))
     if Path(path).is_dir() or _has_ids(lines):
         log.info("%s: the first field of each line is taken for an utterance id", path)
-        tokens = [line[1:] for line in tokens]
+        tokens = [fields(line.removeprefix(line.split()[0]).strip()) for line in lines]
     elif vocabulary is not None:
         words_of = _tidier(vocabulary)
         tokens = [[word for token in line for word in words_of(token)] for line in tokens]
     sentences = [words for line in tokens if (words := tuple(w for w in line if w not in (BOS, EOS)))]
     if not sentences:
         raise LexforgeError("it holds no words", "Give a text with a sentence on each line.", path)
+    if odd := {repr(word): None for sentence in sentences for word in sentence if len(word.split()) > 1}:
+        log.warning("%s: only spaces and tabs part words, so each of these is one: %s", path, some(odd))
     return sentences
 
 
@@ -101,7 +103,7 @@ def _tidier(vocabulary: Collection[str]) -> Callable[[str], list[str]]:
         if _fold(token) in by_folded:  # such as "Mr."
             return [by_folded[_fold(token)]]
         spaced = "".join(" " if _parts_words(letter) else letter for letter in token.replace("--", " "))
-        return [word for part in fields(spaced) if (word := respell(part))]
+        return [word for part in fields(spaced) if (word := respell(part.strip()))]
 
     return words_of
 

@@ -41,6 +41,7 @@ def pairs(lexicon):
         "Word Phones\n" + CLEAN.replace("\t", " "),
         "palabra\tpronunciación\n" + CLEAN,
         "Field notes,\nWord,IPA\n" + CLEAN.replace("\t", ",") + ",\n",
+        "phones,word\n" + "".join(",".join(row.split("\t")[::-1]) + "\n" for row in CLEAN.splitlines()),
         "sep=;\n" + CLEAN.replace("\t", ";"),
         "".join('"' + line.replace("\t", '","') + '"\n' for line in CLEAN.splitlines()),
         "".join('"' + line.replace("\t", '"\t"') + '"\n' for line in CLEAN.splitlines()),

@@ -13,7 +13,17 @@ from lexforge.lm.estimate import estimate_lm
 from lexforge.lm.text import read_sentences, read_vocabulary
 
 LN_10 = math.log(10)
-SMALL = "\\data\\\nngram 1=3\nngram 2=1\n\\1-grams:\n-99 <s> -.2\n-.3 </s>\n-.3 a\n\\2-grams:\n-.1 <s> a\n\\end\\\n"
+SMALL = r"""\data\
+ngram 1=3
+ngram 2=1
+\1-grams:
+-99 <s> -.2
+-.3 </s>
+-.3 a
+\2-grams:
+-.1 <s> a
+\end\
+"""
 
 
 def walks(model, count):
@@ -112,6 +122,8 @@ def test_train_then_perplexity(cli, tmp_path):
         ("The paris of Spain", ["the", "Paris"], "the Paris of Spain"),
         ("Hello, there", None, "Hello, there"),
         ("u1 Uh- yes,\nu2 no", ["yes"], "Uh- yes,"),
+        ("u1\xa0a b\nu2 c", None, "a b"),
+        ("Oui\xa0! non", ["non"], "oui non"),
         ("nei5 hou2\nzou2 san4", None, "nei5 hou2"),
     ],
 )
