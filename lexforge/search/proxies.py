@@ -31,10 +31,10 @@ class ProxySettings:
     nbest: int = 200
     beam: float = 8.0  # how much more than the best proxy another may cost
     min_phones: int = 4  # shorter terms get no proxies, since nearly all their hits would be false
-    boundary_insertion: float = 0.5  # for each phone that sticks out
-    boundary_deletion: float = 0.8  # as a share of a deletion's cost
+    boundary_insertion: float = 1.2  # for each phone that sticks out
+    boundary_deletion: float = 1.0  # as a share of a deletion's cost
     word_cost: float = 0.5  # for each word after the first
-    effort: int = 40000  # the most states to expand; a large lexicon raises it to a quarter of its nodes
+    effort: int = 20000  # the most states to expand; a large lexicon raises it to a quarter of its nodes
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
