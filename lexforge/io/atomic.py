@@ -58,6 +58,15 @@ def _open_nameless(folder: Path) -> BinaryIO | None:
     return None
 
 
+def require_writable(path: StrPath) -> None:
+    """Fail now, rather than after long work, if a file cannot be written at `path`."""
+    folder = next(parent for parent in Path(path).resolve().parents if parent.exists())
+    if Path(path).is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise LexforgeError(
+            "cannot write a file here", "Name a file in a folder that you may write to.", path
+        )
+
+
 def write_lines(path: StrPath, lines: Iterable[str]) -> None:
     """Write UTF-8 lines atomically, gzipped if the name ends in `.gz`."""
     zipped = str(path).endswith(".gz")

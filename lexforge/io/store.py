@@ -30,7 +30,9 @@ class Store:
 
     def group(self, name: str) -> dict[str, np.ndarray]:
         """The arrays stored as `name/...`, by the rest of their names."""
-        return {key[len(name) + 1 :]: array for key, array in self.arrays.items() if key.startswith(f"{name}/")}
+        return {
+            key[len(name) + 1 :]: array for key, array in self.arrays.items() if key.startswith(f"{name}/")
+        }
 
 
 def write_store(
@@ -77,7 +79,9 @@ def read_store(path: StrPath, kind: str, version: int) -> Store:
         if footer["kind"] != kind:
             raise LexforgeError(f"it is a {footer['kind']} file", f"Give a {kind} file here.", path)
         if footer["version"] > version:
-            cause = f"this {kind} file has format {footer['version']}, and this lexforge reads up to {version}"
+            cause = (
+                f"this {kind} file has format {footer['version']}, and this lexforge reads up to {version}"
+            )
             raise LexforgeError(cause, "Upgrade lexforge.", path)
         arrays = {
             name: np.frombuffer(data, descr_to_dtype(descr), math.prod(shape), offset).reshape(shape)

@@ -62,7 +62,9 @@ def write_lattices(lattices: Iterable[Lattice], path: StrPath) -> None:
         for lattice in lattices:
             arcs = lattice.arcs.copy()
             used, inverse = np.unique(arcs["word"], return_inverse=True)
-            new = [NO_WORD if w == NO_WORD else labels.setdefault(lattice.words[w], len(labels)) for w in used]
+            new = [
+                NO_WORD if w == NO_WORD else labels.setdefault(lattice.words[w], len(labels)) for w in used
+            ]
             arcs["word"] = np.array(new, np.int32)[inverse]
             meta["utterances"][lattice.utterance] = [asdict(lattice.span), asdict(lattice.weights)]
             yield f"times/{lattice.utterance}", lattice.times
@@ -77,6 +79,8 @@ def read_lattices(path: StrPath) -> list[Lattice]:
     store = read_store(path, _KIND, _VERSION)
     words, arrays = tuple(store.meta["words"]), store.arrays
     return [
-        Lattice(name, Span(**span), words, arrays[f"times/{name}"], arrays[f"arcs/{name}"], Weights(**weights))
+        Lattice(
+            name, Span(**span), words, arrays[f"times/{name}"], arrays[f"arcs/{name}"], Weights(**weights)
+        )
         for name, (span, weights) in store.meta["utterances"].items()
     ]

@@ -2,7 +2,6 @@
 // Nothing is compiled ahead: the cost of a frame depends on the beam, not on the size of the lexicon.
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "backoff.h"
 #include "topology.h"
@@ -106,7 +105,8 @@ class Search {
  public:
   Search(const Decoder& decoder, const Settings& settings)
       : d_(decoder), s_(settings),
-        pause_(std::log(s_.silence_probability)), no_pause_(std::log1p(-s_.silence_probability)) {}
+        pause_(std::log(s_.silence_probability)), no_pause_(std::log1p(-s_.silence_probability)),
+        onsets_(size_t(d_.hmms.phones) * (d_.hmms.phones + 1)), onsets_of_(d_.hmms.phones) {}
 
   std::vector<Node> nodes;
   std::vector<Arc> arcs;
@@ -141,9 +141,8 @@ class Search {
   bool after_pause(int32_t node) const { return node != 0 && nodes[node].last_phone == kSilence; }
   double go_on(int32_t node) const { return after_pause(node) ? 0 : no_pause_; }
 
-  void offer(Token token, const float* emission) {
-    token.score += s_.acoustic_scale * emission[token.hmm[token.state]];
-    if (!(token.score > best_ - s_.beam)) return;
+  // Keeps the better of `token` and any that has its place and history.
+  void offer(const Token& token) {
     best_ = std::max(best_, token.score);
     const size_t i = seen_.find_or(uint64_t(token.history) << 32 | place(token), next_.size());
     if (i == next_.size())
@@ -152,15 +151,37 @@ class Search {
       next_[i] = token;
   }
 
+  void move_to(Token token, int32_t state, float transition, const float* emission) {
+    if (transition == kImpossible) return;
+    token.state = state;
+    token.score += s_.acoustic_scale * (transition + emission[token.hmm[state]]);
+    if (token.score > best_ - s_.beam) offer(token);
+  }
+
+  // This frame's score for entering each phone after `left`, and the best of them in one more cell.
+  const float* onsets(int32_t left, const float* emission) {
+    const int32_t phones = d_.hmms.phones;
+    float* row = &onsets_[size_t(left) * (phones + 1)];
+    if (onsets_of_[left] != emission) {
+      onsets_of_[left] = emission;
+      const int32_t *hmm = d_.hmms.hmm(left, 0), states = d_.hmms.states;
+      const float scale = s_.acoustic_scale;
+      float best = kImpossible;
+      for (int32_t p = 0; p < phones; ++p) best = std::max(best, row[p] = scale * emission[hmm[p * states]]);
+      row[phones] = best;
+    }
+    return row;
+  }
+
   void enter_children(int32_t node, int32_t left, double score, int32_t history, int32_t origin,
                       const float* emission) {
-    const int32_t* phone = d_.phone.data();
-    for (int32_t c = d_.first_child.data()[node], last = d_.first_child.data()[node + 1]; c < last; ++c) {
-      const int32_t* hmm = d_.hmms.hmm(left, phone[c]);
-      const double ahead = score + d_.lookahead[c];
-      if (ahead + s_.acoustic_scale * emission[hmm[0]] > best_ - s_.beam)
-        offer({ahead, hmm, c, 0, history, origin}, emission);
-    }
+    const float *onset = onsets(left, emission), *lookahead = d_.lookahead.data();
+    const float needed = best_ - s_.beam - score;
+    if (lookahead[node] + onset[d_.hmms.phones] <= needed) return;
+    const int32_t *phone = d_.phone.data(), *children = d_.first_child.data() + node;
+    for (int32_t c = children[0], last = children[1]; c < last; ++c)
+      if (lookahead[c] + onset[phone[c]] > needed)
+        offer({score + lookahead[c] + onset[phone[c]], d_.hmms.hmm(left, phone[c]), c, 0, history, origin});
   }
 
   // Moves every token on by one frame, and starts words and silences at the newest lattice nodes.
@@ -169,20 +190,22 @@ class Search {
     seen_.clear();
     best_ = kImpossible;
     for (const Token& t : tokens_) {
-      const double stay = s_.acoustic_scale * d_.hmms.stay(t.state);
-      const double move = s_.acoustic_scale * d_.hmms.advance(t.state);
-      const double leave = s_.acoustic_scale * d_.hmms.leave(t.state);
-      if (stay != kImpossible) offer({t.score + stay, t.hmm, t.node, t.state, t.history, t.origin}, emission);
-      if (move != kImpossible) offer({t.score + move, t.hmm, t.node, t.state + 1, t.history, t.origin}, emission);
+      move_to(t, t.state, d_.hmms.stay(t.state), emission);
+      move_to(t, t.state + 1, d_.hmms.advance(t.state), emission);
+      const double leave = s_.acoustic_scale * d_.hmms.leave(t.state) - d_.lookahead[t.node];
       if (leave != kImpossible && t.node != 0)
-        enter_children(t.node, d_.phone(t.node), t.score + leave - d_.lookahead[t.node], t.history, t.origin,
-                       emission);
+        enter_children(t.node, d_.phone.data()[t.node], t.score + leave, t.history, t.origin, emission);
     }
+    // As in prune(): nodes that end in the same phone would start tokens at the same places.
+    leaders_.assign(d_.hmms.phones, kImpossible);
+    for (size_t n = newest_; n < nodes.size(); ++n)
+      leaders_[nodes[n].last_phone] = std::max(leaders_[nodes[n].last_phone], nodes[n].score);
     for (int32_t n = newest_; n < int32_t(nodes.size()); ++n) {
       const Node& node = nodes[n];
+      if (node.score < leaders_[node.last_phone] - s_.lattice_beam) continue;
       enter_children(0, node.last_phone, node.score + go_on(n) - s_.word_penalty, node.history, n, emission);
       if (!after_pause(n))
-        offer({node.score + pause_, d_.hmms.hmm(node.last_phone, kSilence), 0, 0, node.history, n}, emission);
+        move_to({node.score + pause_, d_.hmms.hmm(node.last_phone, kSilence), 0, 0, node.history, n}, 0, 0, emission);
     }
   }
 
@@ -217,7 +240,8 @@ class Search {
     seen_.clear();
     for (const Token& t : tokens_) {
       const double leave = s_.acoustic_scale * d_.hmms.leave(t.state);
-      if (leave == kImpossible) continue;
+      const int32_t* entries = d_.first_entry.data() + t.node;
+      if (leave == kImpossible || (t.node != 0 && entries[0] == entries[1])) continue;
       const double paid = t.node == 0 ? pause_ : go_on(t.origin);
       const double score = t.score + leave - d_.lookahead[t.node];
       auto end = [&](int32_t word, double weight, int32_t lm_state, int32_t phone) {
@@ -231,7 +255,7 @@ class Search {
         arcs.push_back({t.origin, int32_t(target), word, float(acoustic), float(paid + weight)});
       };
       if (t.node == 0) end(kNoWord, 0, nodes[t.origin].lm_state, kSilence);
-      for (int32_t i = d_.first_entry(t.node); i < d_.first_entry(t.node + 1); ++i) {
+      for (int32_t i = entries[0]; i < entries[1]; ++i) {
         const int32_t e = d_.entry(i);
         const Backoff::Step step = d_.lm.step(nodes[t.origin].lm_state, d_.word(e));
         if (step.logp != kImpossible) end(d_.word(e), step.logp + d_.pronunciation(e), step.state, d_.phone(t.node));
@@ -281,6 +305,8 @@ class Search {
   const Decoder& d_;
   const Settings s_;
   const double pause_, no_pause_;
+  std::vector<float> onsets_;
+  std::vector<const float*> onsets_of_;  // the frame for which each row of onsets_ was filled
   std::vector<Token> tokens_, next_;
   std::vector<double> leaders_;
   std::vector<int32_t> groups_;

@@ -1,7 +1,9 @@
 import numpy as np
 
 class Decoder:
-    def __init__(self, units: object, lm: object, tree: object, words: np.ndarray, weights: np.ndarray, /) -> None:
+    def __init__(
+        self, units: object, lm: object, tree: object, words: np.ndarray, weights: np.ndarray, /
+    ) -> None:
         """`words` and `weights` give the LM token and the log weight of each of the tree's entries."""
 
     def decode(

@@ -1,7 +1,13 @@
 import numpy as np
 
 def align(
-    graph: object, units: object, features: np.ndarray, weights: np.ndarray, constant: np.ndarray, beam: float, /
+    graph: object,
+    units: object,
+    features: np.ndarray,
+    weights: np.ndarray,
+    constant: np.ndarray,
+    beam: float,
+    /,
 ) -> tuple[np.ndarray, float]:
     """Each frame's `node * states + state` on the best path, and its score. Empty if no path survives."""
 

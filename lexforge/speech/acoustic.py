@@ -16,9 +16,16 @@ from lexforge.io.progress import log, some, track
 from lexforge.io.store import read_store, write_store
 from lexforge.lattice.record import Seconds
 from lexforge.lexicon.record import Lexicon
-from lexforge.speech.corpus import Corpus, report_skipped
-from lexforge.speech.features import FRAME_SHIFT, Features, Frontend, extract_features, fit_frontend, model_rate
-from lexforge.speech.flat_start import aligned_frames, train_gmm
+from lexforge.speech.corpus import Corpus, Utterance, report_skipped
+from lexforge.speech.features import (
+    FRAME_SHIFT,
+    Features,
+    Frontend,
+    extract_features,
+    fit_frontend,
+    model_rate,
+)
+from lexforge.speech.flat_start import Transcribed, align_transcripts, aligned_frames, train_gmm
 from lexforge.speech.gmm import Gmm
 from lexforge.speech.posteriorgram import write_posteriorgrams
 from lexforge.speech.units import SILENCE, Units
@@ -35,14 +42,16 @@ class AcousticSettings:
     """`kind` is "network" or "gmm"; by default, the network if torch is installed."""
 
     kind: str | None = None
-    epochs: float = 16
+    epochs: float = 10.0
     causal: bool = False  # normalise by a running mean, not the speaker's, as a stream needs
 
     def __post_init__(self) -> None:
         if self.kind is None:
             object.__setattr__(self, "kind", "network" if find_spec("torch") else "gmm")
         if self.kind not in KINDS:
-            raise LexforgeError(f"{self.kind!r} is not a kind of acoustic model", f"Choose from {', '.join(KINDS)}.")
+            raise LexforgeError(
+                f"{self.kind!r} is not a kind of acoustic model", f"Choose from {', '.join(KINDS)}."
+            )
         if not 0 < self.epochs < np.inf:
             raise LexforgeError(f"epochs is {self.epochs}", "Give a positive number.")
 
@@ -62,86 +71,113 @@ class AcousticModel:
     def units(self) -> Units:
         return self.network_units or self.gmm_units
 
-    def without_network(self) -> "AcousticModel":
-        return replace(self, network_units=None, network=None)
-
 
 def train_acoustic(
     corpus: Corpus, lexicon: Lexicon, *, settings: AcousticSettings | None = None, threads: int | None = None
 ) -> AcousticModel:
     """Train from transcripts alone. Words that the lexicon lacks are pronounced by G2P, for training only."""
     settings = settings or AcousticSettings()
-    spoken = training_lexicon(corpus, lexicon, settings)
-    features = dict(extract_features(corpus, model_rate(corpus), threads))
-    return fit_acoustic(corpus, features, spoken, settings, threads)
-
-
-def training_lexicon(corpus: Corpus, lexicon: Lexicon, settings: AcousticSettings) -> Lexicon:
-    """The lexicon with the transcripts' other words added. Finds the faults that need no audio to find."""
     if settings.kind == "network":
-        _require_torch()
+        require_torch()
+    spoken = training_lexicon(corpus, lexicon)
+    features = dict(extract_features(corpus, model_rate(corpus), threads))
+    model = fit_gmm_model(corpus, features, spoken, settings.causal, threads)
+    return (
+        model
+        if settings.kind == "gmm"
+        else add_network(model, corpus, features, spoken, settings.epochs, threads)
+    )
+
+
+def training_lexicon(corpus: Corpus, lexicon: Lexicon) -> Lexicon:
+    """The lexicon with the transcripts' other words added. Finds the faults that need no audio to find."""
     if SILENCE in lexicon.phones:
         raise LexforgeError(f"the lexicon uses the phone {SILENCE}, which is reserved", "Rename it.")
     words = dict.fromkeys(word for utterance in corpus.utterances for word in utterance.words or ())
     if not words:
-        raise LexforgeError("no utterance has a transcript", "List them in a file named `text`.", corpus.folder)
+        raise LexforgeError(
+            "no utterance has a transcript", "List them in a file named `text`.", corpus.folder
+        )
     if missing := [word for word in words if word not in lexicon]:
         guessed = pronounce(train_g2p(lexicon), missing, nbest=2, mass=0.7)
         lexicon = Lexicon(lexicon.entries + guessed.lexicon.entries)
         if count := len(guessed.lexicon.words):
             log.info("pronounced %d training word(s) by G2P: %s", count, some(guessed.lexicon.words))
     if not any(each.words and all(word in lexicon for word in each.words) for each in corpus.utterances):
-        cause = f"every transcript has a word with no pronunciation ({some([w for w in words if w not in lexicon])})"
+        lacking = some([word for word in words if word not in lexicon])
+        cause = f"every transcript has a word with no pronunciation ({lacking})"
         raise LexforgeError(cause, "Check that the lexicon uses the same script.", corpus.folder)
     return lexicon
 
 
-def fit_acoustic(
-    corpus: Corpus, features: Features, lexicon: Lexicon, settings: AcousticSettings, threads: int | None
+def fit_gmm_model(
+    corpus: Corpus, features: Features, lexicon: Lexicon, causal: bool, threads: int | None
 ) -> AcousticModel:
-    """Train on features that are already extracted, with the result of `training_lexicon`."""
-    frontend = fit_frontend(features, model_rate(corpus), settings.causal)
-    usable, skipped = {}, {}
-    for utterance, frames in frontend.normalise(corpus, features):
-        if utterance.words is None:
-            skipped[utterance.id] = "audio with no transcript"
-        elif any(word not in lexicon for word in utterance.words):
-            skipped[utterance.id] = "a word with no pronunciation"
-        else:
-            usable[utterance.id] = frames.astype(np.float16), utterance.words
-    report_skipped(skipped, corpus.folder)
+    """Train the GMM on features that are already extracted, with the result of `training_lexicon`."""
+    frontend = fit_frontend(features, model_rate(corpus), causal)
+    unusable = {each.id: cause for each in corpus.utterances if (cause := _fault(each, lexicon))}
+    report_skipped(unusable, corpus.folder)
+    usable = _transcribed(frontend, corpus, features, unusable)
     with threadpool_limits(1):  # our own threads fill the cores
-        units, gmm, examples = train_gmm(list(usable.values()), lexicon, threads)
+        units, gmm, alignments = train_gmm(list(usable.values()), lexicon, threads)
     misfits = {
         name: "audio that does not fit its transcript"
-        for name, example in zip(usable, examples, strict=True)
-        if not example.alignment
+        for name, alignment in zip(usable, alignments, strict=True)
+        if not alignment
     }
     report_skipped(misfits, corpus.folder)
     unread = {each.id: "unusable audio" for each in corpus.utterances if each.id not in features}
-    model = AcousticModel(frontend, units, gmm, {**corpus.skipped, **unread, **skipped, **misfits})
-    if settings.kind == "gmm":
-        return model
+    return AcousticModel(frontend, units, gmm, {**corpus.skipped, **unread, **unusable, **misfits})
 
+
+def add_network(
+    model: AcousticModel,
+    corpus: Corpus,
+    features: Features,
+    lexicon: Lexicon,
+    epochs: float,
+    threads: int | None,
+) -> AcousticModel:
+    """Train the network on the GMM's alignments of the data that the GMM was trained on."""
     from lexforge.speech.hybrid import train_network
 
-    joined, alignment = aligned_frames(examples, [example.features for example in examples])
-    units, network = train_network(joined, alignment, units, settings.epochs, threads)
+    usable = list(_transcribed(model.frontend, corpus, features, model.skipped).values())
+    with threadpool_limits(1):
+        alignments = align_transcripts(usable, lexicon, model.gmm, model.gmm_units, threads)
+    frames, alignment = aligned_frames([frames for frames, _ in usable], alignments)
+    del usable, alignments
+    units, network = train_network(frames, alignment, model.gmm_units, epochs, threads)
     return replace(model, network_units=units, network=network.arrays())
 
 
-def compute_posteriorgrams(
-    model: AcousticModel, corpus: Corpus, path: StrPath, *, threads: int | None = None
+def _fault(utterance: Utterance, lexicon: Lexicon) -> str | None:
+    if utterance.words is None:
+        return "audio with no transcript"
+    return None if all(word in lexicon for word in utterance.words) else "a word with no pronunciation"
+
+
+def _transcribed(
+    frontend: Frontend, corpus: Corpus, features: Features, skipped: Mapping[str, str]
+) -> dict[str, Transcribed]:
+    usable = {
+        utterance.id: (frames.astype(np.float16), utterance.words or ())
+        for utterance, frames in frontend.normalise(corpus, features)
+        if utterance.id not in skipped
+    }
+    if not usable:
+        raise LexforgeError("every utterance was skipped", "Mend the faults named above.", corpus.folder)
+    return usable
+
+
+def score_features(
+    model: AcousticModel,
+    corpus: Corpus,
+    features: Features,
+    path: StrPath,
+    threads: int | None,
+    source: str = "",
 ) -> None:
-    """Run the model over a corpus, and store the posteriorgrams at `path`."""
-    if model.network:
-        _require_torch()
-    features = dict(extract_features(corpus, model.frontend.sample_rate, threads))
-    score_features(model, corpus, features, path, threads)
-
-
-def score_features(model: AcousticModel, corpus: Corpus, features: Features, path: StrPath, threads: int | None) -> None:
-    """`compute_posteriorgrams` for features that are already extracted."""
+    """Run the model over the features of a corpus, and store the posteriorgrams at `path`."""
     shift: Seconds = FRAME_SHIFT
     network: Network | None = None
     if model.network:
@@ -150,13 +186,19 @@ def score_features(model: AcousticModel, corpus: Corpus, features: Features, pat
         network, shift = load_network(model.network), STRIDE * FRAME_SHIFT
 
     def score(frames: np.ndarray) -> np.ndarray:
-        return network.log_posteriors(frames) if network else model.gmm.log_posteriors(frames, model.gmm_units)
+        return (
+            network.log_posteriors(frames) if network else model.gmm.log_posteriors(frames, model.gmm_units)
+        )
 
     inputs = model.frontend.normalise(corpus, features)
     # The network spreads each utterance over the cores itself.
     with threadpool_limits(threads or cores() if network else 1):
-        results = thread_map(lambda pair: (pair[0].id, pair[0].span, score(pair[1])), inputs, 1 if network else threads)
-        write_posteriorgrams(track(results, "computing posteriorgrams", len(features)), model.units, shift, path)
+        results = thread_map(
+            lambda pair: (pair[0].id, pair[0].span, score(pair[1])), inputs, 1 if network else threads
+        )
+        write_posteriorgrams(
+            track(results, "computing posteriorgrams", len(features)), model.units, shift, path, source
+        )
 
 
 def write_acoustic(model: AcousticModel, path: StrPath) -> None:
@@ -174,7 +216,9 @@ def write_acoustic(model: AcousticModel, path: StrPath) -> None:
         "network": model.network or {},
         "network_units": model.network_units.arrays() if model.network_units else {},
     }
-    arrays = {f"{group}/{name}": array for group, members in groups.items() for name, array in members.items()}
+    arrays = {
+        f"{group}/{name}": array for group, members in groups.items() for name, array in members.items()
+    }
     write_store(path, _KIND, _VERSION, meta, arrays)
 
 
@@ -191,5 +235,5 @@ def read_acoustic(path: StrPath) -> AcousticModel:
     )
 
 
-def _require_torch() -> None:
-    require("torch", "the network acoustic model", "torch (or use the GMM, with kind gmm)")
+def require_torch() -> None:
+    require("torch", "a neural model", "torch")

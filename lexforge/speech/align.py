@@ -1,6 +1,6 @@
 """The phone graph of a transcript, and the labels that a path through it gives to frames."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +22,7 @@ class PhoneGraph:
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """For each frame: the previous phone, the phone, its HMM state, and a number that changes between phones."""
+    """For each frame: the previous phone, the phone, its HMM state, and a count of phones so far."""
 
     left: np.ndarray
     phone: np.ndarray
@@ -33,8 +33,9 @@ class Alignment:
         return units.table[self.left, self.phone, self.state]
 
 
-def phone_graph(words: Sequence[str], lexicon: Lexicon, ids: Mapping[str, int]) -> PhoneGraph:
+def phone_graph(words: Sequence[str], lexicon: Lexicon, phones: Sequence[str]) -> PhoneGraph:
     """Any variant of each word, with an optional silence (phone 0) in every gap and at both ends."""
+    ids = {phone: number for number, phone in enumerate(phones)}
     nodes: list[tuple[int, int]] = [(0, 0)]
     edges: list[list[int]] = [[]]
 
@@ -58,10 +59,10 @@ def phone_graph(words: Sequence[str], lexicon: Lexicon, ids: Mapping[str, int]) 
                 reached = follow(reached, ids[phone])
             ends += reached
         ends += follow(ends, 0)
-    left, phones = np.array(nodes, np.int32).T.copy()
+    left, centre = np.array(nodes, np.int32).T.copy()
     first_edge = np.cumsum([0, *map(len, edges)], dtype=np.int32)
     target = np.array([node for targets in edges for node in targets], np.int32)
-    return PhoneGraph(left, phones, first_edge, target, np.isin(np.arange(len(nodes)), ends))
+    return PhoneGraph(left, centre, first_edge, target, np.isin(np.arange(len(nodes)), ends))
 
 
 def follow_path(graph: PhoneGraph, path: np.ndarray, states: int) -> Alignment:

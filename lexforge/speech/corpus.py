@@ -8,6 +8,7 @@ from pathlib import Path
 
 import soundfile
 
+from lexforge.io.digest import digest, file_digest
 from lexforge.io.errors import LexforgeError, StrPath
 from lexforge.io.progress import log, some
 from lexforge.io.table import read_table, read_transcripts
@@ -56,7 +57,10 @@ def read_corpus(folder: StrPath, *, encoding: str | None = None) -> Corpus:
         segments = {name: (name, 0.0, math.inf) for name in recordings}
 
     headers = {name: _header(folder, location) for name, location in recordings.items()}
-    utterances, skipped = [], {name: "a transcript with no audio" for name in transcripts if name not in segments}
+    utterances, skipped = (
+        [],
+        {name: "a transcript with no audio" for name in transcripts if name not in segments},
+    )
     for name, (recording, start, end) in segments.items():
         header = headers.get(recording, "a recording that wav.scp lacks")
         if isinstance(header, str):
@@ -67,12 +71,20 @@ def read_corpus(folder: StrPath, *, encoding: str | None = None) -> Corpus:
             skipped[name] = "a segment past the end of its recording" if length else "empty audio"
             continue
         span = Span(recording, start, min(end, length) - start)
-        utterances.append(Utterance(name, audio, rate, span, speakers.get(name) or recording, transcripts.get(name)))
+        utterances.append(
+            Utterance(name, audio, rate, span, speakers.get(name) or recording, transcripts.get(name))
+        )
     report_skipped(skipped, folder)
     if not utterances:
         cure = "Check the paths in wav.scp: they are relative to its folder, or to the current one."
         raise LexforgeError("no utterance has usable audio", cure, folder)
     return Corpus(folder, tuple(utterances), transcripts, skipped)
+
+
+def audio_digest(corpus: Corpus) -> str:
+    """Changes whenever the audio, its segments or its speakers do, but not when the files move."""
+    files = {audio: file_digest(audio) for audio in {utterance.audio for utterance in corpus.utterances}}
+    return digest([(each.id, each.speaker, each.span, files[each.audio]) for each in corpus.utterances])
 
 
 def report_skipped(skipped: Mapping[str, str], folder: Path) -> None:
@@ -87,7 +99,9 @@ def _header(folder: Path, location: str) -> tuple[Path, int, Seconds] | str:
     if location.endswith("|"):
         return "a command in wav.scp, which is never run (convert the audio to WAV, FLAC or Opus)"
     spellings = (location, location.strip("\"'").replace("\\", "/"))
-    audio = next((base / name for name in spellings for base in (folder, Path()) if (base / name).is_file()), None)
+    audio = next(
+        (base / name for name in spellings for base in (folder, Path()) if (base / name).is_file()), None
+    )
     if audio is None:
         return "a missing audio file"
     try:

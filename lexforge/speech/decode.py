@@ -1,7 +1,7 @@
 """Decoding stored posteriorgrams to word lattices."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +9,10 @@ import numpy as np
 from lexforge.io.errors import LexforgeError
 from lexforge.io.parallel import thread_map
 from lexforge.io.progress import log, some, track
+from lexforge.lattice.paths import best_path
 from lexforge.lattice.record import ARC, Lattice, Weights
 from lexforge.lexicon.check import require_known_phones
-from lexforge.lexicon.record import Lexicon
+from lexforge.lexicon.record import Entry, Lexicon
 from lexforge.lexicon.tree import build_tree
 from lexforge.lm.model import BOS, EOS, NgramModel
 from lexforge.native.decoder import Decoder
@@ -23,11 +24,11 @@ from lexforge.speech.units import Units
 class DecodeSettings:
     """Beams are natural logs on the language model's scale."""
 
-    beam: float = 14.0
+    beam: float = 12.5
     lattice_beam: float = 8.0
     max_active: int = 2500
-    acoustic_scale: float = 0.7
-    word_penalty: float = 0.0
+    acoustic_scale: float = 0.6
+    word_penalty: float = 1.0
     silence_probability: float = 0.3
 
     def __post_init__(self) -> None:
@@ -37,7 +38,9 @@ class DecodeSettings:
         if not math.isfinite(self.word_penalty):
             raise LexforgeError(f"word_penalty is {self.word_penalty}", "Give a finite number.")
         if not 0 < self.silence_probability < 1:
-            raise LexforgeError(f"silence_probability is {self.silence_probability}", "Keep it between 0 and 1.")
+            raise LexforgeError(
+                f"silence_probability is {self.silence_probability}", "Keep it between 0 and 1."
+            )
 
 
 def decode(
@@ -48,13 +51,13 @@ def decode(
     settings: DecodeSettings | None = None,
     threads: int | None = None,
 ) -> Iterator[Lattice]:
-    """A lattice for each utterance, in order. The lexicon and the LM are checked before the first is asked for.
+    """A lattice for each utterance, in order. The lexicon and the LM are checked at once.
 
     Only words that both the lexicon and the LM hold can be recognised.
     """
     chosen = settings or DecodeSettings()
     weights = Weights(chosen.acoustic_scale, chosen.word_penalty)
-    decoder = load_decoder(posteriorgrams.units, lexicon, lm)
+    decoder = _load_decoder(posteriorgrams.units, lexicon, lm)
 
     def decode_one(utterance: str) -> Lattice:
         frames, arcs = decoder.decode(
@@ -73,16 +76,27 @@ def decode(
     return track(thread_map(decode_one, posteriorgrams.spans, threads), "decoding", len(posteriorgrams.spans))
 
 
-def load_decoder(units: Units, lexicon: Lexicon, lm: NgramModel) -> Decoder:
-    """Check that the three fit together, and build the prefix tree."""
+def best_transcripts(lattices: Iterable[Lattice]) -> dict[str, tuple[str, ...]]:
+    return {lattice.utterance: tuple(timed.word for timed in best_path(lattice)) for lattice in lattices}
+
+
+def shared_entries(units: Units, lexicon: Lexicon, lm: NgramModel) -> list[Entry]:
+    """The entries that can be recognised. Raises if the three do not fit together."""
     require_known_phones(lexicon, units.phones)
     ids = lm.ids
     entries = [entry for entry in lexicon if entry.word in ids and entry.word not in (BOS, EOS)]
     if not entries:
         cure = "Check that they use the same spelling and case."
         raise LexforgeError("the lexicon and the language model share no word", cure)
+    return entries
+
+
+def _load_decoder(units: Units, lexicon: Lexicon, lm: NgramModel) -> Decoder:
+    entries, ids = shared_entries(units, lexicon, lm), lm.ids
     if unscored := [word for word in lexicon.words if word not in ids]:
-        log.warning("%d word(s) are not in the language model, so cannot be found: %s", len(unscored), some(unscored))
+        log.warning(
+            "%d word(s) are not in the language model, so cannot be found: %s", len(unscored), some(unscored)
+        )
     tree = build_tree([entry.phones for entry in entries], units.phones)
     words = np.array([ids[entry.word] for entry in entries], np.int32)
     # Each word's likeliest variant is free, so that a word is not punished for having several.

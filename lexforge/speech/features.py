@@ -50,7 +50,9 @@ def filter_bank(samples: np.ndarray, rate: int) -> np.ndarray:
 def _filters(rate: int) -> tuple[np.ndarray, np.ndarray]:
     options = kaldi_native_fbank.FbankOptions()
     options.frame_opts.samp_freq, options.mel_opts.num_bins = rate, BANDS
-    banks = np.array(kaldi_native_fbank.MelBanks(options.mel_opts, options.frame_opts).get_matrix(), np.float32)
+    banks = np.array(
+        kaldi_native_fbank.MelBanks(options.mel_opts, options.frame_opts).get_matrix(), np.float32
+    )
     window = 32768 * np.hanning(round(rate * _WINDOW)) ** 0.85
     return window.astype(np.float32), np.ascontiguousarray(banks.T)
 
@@ -70,7 +72,9 @@ def model_rate(corpus: Corpus) -> int:
     return 8000 if narrow > corpus.duration / 2 else 16000
 
 
-def extract_features(corpus: Corpus, rate: int, threads: int | None = None) -> Iterator[tuple[str, np.ndarray]]:
+def extract_features(
+    corpus: Corpus, rate: int, threads: int | None = None
+) -> Iterator[tuple[str, np.ndarray]]:
     """The features of each utterance. Those whose audio turns out to be unusable are logged and left out."""
 
     def extract(utterance: Utterance) -> np.ndarray | str:
@@ -105,7 +109,7 @@ def read_features(path: StrPath) -> Features:
 
 @dataclass(frozen=True, eq=False)
 class Frontend:
-    """How audio becomes a model's input. The mean taken off is the speaker's, or if `causal` a running one."""
+    """How audio becomes a model's input. The mean removed is the speaker's, or a running one."""
 
     sample_rate: int
     causal: bool

@@ -1,7 +1,7 @@
 """Training the GMM-HMM from transcripts alone: monophones first, then tied biphones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -14,83 +14,105 @@ from lexforge.speech.gmm import Gmm, cepstral_projection, discriminant_projectio
 from lexforge.speech.tying import tie_states
 from lexforge.speech.units import SILENCE, THREE_STATES, Units, log_shares
 
-# The Gaussians per unit in each round of fitting and realigning.
-_MONOPHONE_ROUNDS = (1, 1, 1, 1, 1, 2, 2, 2, 4, 4, 4, 8, 8)
-_BIPHONE_ROUNDS = ((4, 8), (8, 16))  # the projection and the tying are learnt again before each group
+# The Gaussians per unit in each round of aligning and fitting.
+_MONOPHONE_ROUNDS = (1, 1, 1, 1, 2, 2, 2, 4, 4, 4, 8, 8)
+_BIPHONE_ROUNDS = ((4, True), (8, False), (8, True), (16, False))  # True: learn the projection and tying anew
 _MONOPHONE_FRAMES = 300_000
 _FRAMES_PER_UNIT, _MOST_UNITS = 1000, 600
 
-
-@dataclass(frozen=True, eq=False)
-class Example:
-    """A training utterance. `alignment` is None while its audio does not fit its transcript."""
-
-    features: np.ndarray
-    graph: PhoneGraph
-    alignment: Alignment | None
+Transcribed = tuple[np.ndarray, Sequence[str]]  # an utterance's normalised features, and its words
+Alignments = Sequence[Alignment | None]  # None where the audio does not fit the transcript
 
 
 def train_gmm(
-    utterances: Sequence[tuple[np.ndarray, Sequence[str]]], lexicon: Lexicon, threads: int | None
-) -> tuple[Units, Gmm, list[Example]]:
-    """Train on pairs of normalised features and words. The examples come back aligned, in the same order."""
-    phones, states = (SILENCE, *lexicon.phones), len(THREE_STATES)
-    ids = {phone: number for number, phone in enumerate(phones)}
-    shape = (len(phones), len(phones), states)
-    examples = []
-    for features, words in utterances:
-        spoken = [ids[phone] for word in words for phone in lexicon[word][0].phones]
-        guess = even_alignment(spoken, features.mean(1, dtype=np.float32), states)
-        examples.append(Example(features, phone_graph(words, lexicon, ids), guess))
-
-    def project(some: list[Example], projection: np.ndarray) -> list[np.ndarray]:
-        return list(thread_map(lambda example: splice(example.features) @ projection, some, threads))
-
-    def realign(some: list[Example], frames: list[np.ndarray], gmm: Gmm, units: Units) -> list[Example]:
-        def align(i: int) -> Example:
-            return replace(some[i], alignment=gmm.align(frames[i], some[i].graph, units))
-
-        return list(thread_map(align, range(len(some)), threads))
-
-    def fit(some: list[Example], frames: list[np.ndarray], table: np.ndarray, size: int) -> tuple[Units, Gmm]:
-        joined, alignment = aligned_frames(some, frames)
-        labels, count = table[alignment.left, alignment.phone, alignment.state], table.max() + 1
-        units = Units(phones, table, THREE_STATES, log_shares(labels, count))
-        return units, fit_gmm(projection, joined, labels, count, size)
-
+    utterances: Sequence[Transcribed], lexicon: Lexicon, threads: int | None
+) -> tuple[Units, Gmm, Alignments]:
+    """The trained model, and the alignments from which it was last fitted."""
+    features = [frames for frames, _ in utterances]
+    graphs = [phone_graph(words, lexicon, (SILENCE, *lexicon.phones)) for _, words in utterances]
     # An even split is nearest the truth in short utterances, so the monophones learn from those.
-    short = sorted(examples, key=lambda example: len(example.features))
-    short = short[: np.searchsorted(np.cumsum([len(each.features) for each in short]), _MONOPHONE_FRAMES) + 1]
-    table = np.broadcast_to(np.arange(len(phones) * states, dtype=np.int32).reshape(shape[1:]), shape).copy()
+    by_length = np.argsort([len(frames) for frames in features], kind="stable")
+    short = by_length[
+        : np.searchsorted(np.cumsum([len(features[i]) for i in by_length]), _MONOPHONE_FRAMES) + 1
+    ]
+    units, gmm = _train_monophones(
+        [utterances[i] for i in short], [graphs[i] for i in short], lexicon, threads
+    )
+
+    size = min(sum(map(len, features)) // _FRAMES_PER_UNIT, _MOST_UNITS)
+    frames = _project(features, gmm.projection, threads)
+    for components, retie in track(_BIPHONE_ROUNDS, "training biphones"):
+        alignments = _align(frames, graphs, gmm, units, threads)
+        projection, table = gmm.projection, units.table
+        if retie:
+            inputs, aligned = _usable(features, alignments)
+            projection = discriminant_projection(inputs, [each.units(units) for each in aligned], len(units))
+            frames = _project(features, projection, threads)
+            table = tie_states(*aligned_frames(frames, alignments), table.shape, size)
+        units, gmm = _fit(frames, alignments, units.phones, table, projection, components)
+    return units, gmm, alignments
+
+
+def align_transcripts(
+    utterances: Sequence[Transcribed], lexicon: Lexicon, gmm: Gmm, units: Units, threads: int | None
+) -> Alignments:
+    def align(utterance: Transcribed) -> Alignment | None:
+        features, words = utterance
+        return gmm.align(splice(features) @ gmm.projection, phone_graph(words, lexicon, units.phones), units)
+
+    return list(track(thread_map(align, utterances, threads), "aligning", len(utterances)))
+
+
+def aligned_frames(frames: Sequence[np.ndarray], alignments: Alignments) -> tuple[np.ndarray, Alignment]:
+    """The frames and the alignments of the utterances that have one, end to end."""
+    kept, aligned = _usable(frames, alignments)
+    return np.concatenate(kept), join_alignments(aligned)
+
+
+def _train_monophones(
+    utterances: Sequence[Transcribed], graphs: Sequence[PhoneGraph], lexicon: Lexicon, threads: int | None
+) -> tuple[Units, Gmm]:
+    phones, states = (SILENCE, *lexicon.phones), len(THREE_STATES)
+    table = np.tile(np.arange(len(phones) * states, dtype=np.int32).reshape(-1, states), (len(phones), 1, 1))
     projection = cepstral_projection()
-    frames = project(short, projection)
+    frames = _project([features for features, _ in utterances], projection, threads)
+    guesses = []
+    for features, words in utterances:
+        spoken = [phones.index(phone) for word in words for phone in lexicon[word][0].phones]
+        guesses.append(even_alignment(spoken, features.mean(1, dtype=np.float32), states))
+    units, gmm = _fit(frames, guesses, phones, table, projection, 1)
     for components in track(_MONOPHONE_ROUNDS, "training monophones"):
-        units, gmm = fit(short, frames, table, components)
-        short = realign(short, frames, gmm, units)
-    examples = realign(examples, project(examples, projection), gmm, units)
-
-    size = min(sum(len(each.features) for each in examples) // _FRAMES_PER_UNIT, _MOST_UNITS)
-    for rounds in track(_BIPHONE_ROUNDS, "training biphones"):
-        usable = _aligned(examples)
-        labels = [alignment.units(units) for _, alignment in usable]
-        projection = discriminant_projection([examples[i].features for i, _ in usable], labels, len(units))
-        frames = project(examples, projection)
-        table = tie_states(*aligned_frames(examples, frames), shape, size)
-        for components in rounds:
-            units, gmm = fit(examples, frames, table, components)
-            examples = realign(examples, frames, gmm, units)
-    return units, gmm, examples
+        alignments = _align(frames, graphs, gmm, units, threads)
+        units, gmm = _fit(frames, alignments, phones, table, projection, components)
+    return units, gmm
 
 
-def aligned_frames(examples: Sequence[Example], frames: Sequence[np.ndarray]) -> tuple[np.ndarray, Alignment]:
-    """The `frames` and the alignments of the examples that have one, end to end."""
-    usable = _aligned(examples)
-    return np.concatenate([frames[i] for i, _ in usable]), join_alignments([each for _, each in usable])
+def _project(features: Sequence[np.ndarray], projection: np.ndarray, threads: int | None) -> list[np.ndarray]:
+    return list(thread_map(lambda frames: splice(frames) @ projection, features, threads))
 
 
-def _aligned(examples: Sequence[Example]) -> list[tuple[int, Alignment]]:
-    usable = [(i, example.alignment) for i, example in enumerate(examples) if example.alignment]
-    if not usable:
+def _align(
+    frames: Sequence[np.ndarray], graphs: Sequence[PhoneGraph], gmm: Gmm, units: Units, threads: int | None
+) -> Alignments:
+    return list(thread_map(lambda i: gmm.align(frames[i], graphs[i], units), range(len(frames)), threads))
+
+
+def _fit(
+    frames: Sequence[np.ndarray],
+    alignments: Alignments,
+    phones: tuple[str, ...],
+    table: np.ndarray,
+    projection: np.ndarray,
+    components: int,
+) -> tuple[Units, Gmm]:
+    joined, alignment = aligned_frames(frames, alignments)
+    labels, size = table[alignment.left, alignment.phone, alignment.state], table.max() + 1
+    units = Units(phones, table, THREE_STATES, log_shares(labels, size))
+    return units, fit_gmm(projection, joined, labels, size, components)
+
+
+def _usable(frames: Sequence[np.ndarray], alignments: Alignments) -> tuple[list[np.ndarray], list[Alignment]]:
+    if not any(alignments):
         cure = "Check that `text` and `wav.scp` give the same names to the same utterances."
         raise LexforgeError("no utterance's audio fits its transcript", cure)
-    return usable
+    return list(compress(frames, alignments)), list(filter(None, alignments))

@@ -56,7 +56,9 @@ class Gmm:
 def splice(features: np.ndarray) -> np.ndarray:
     """Each frame beside its neighbours, earliest first."""
     window = np.arange(len(features))[:, None] + np.arange(-_CONTEXT, _CONTEXT + 1)
-    return features[window.clip(0, len(features) - 1)].reshape(len(features), -1).astype(np.float32, copy=False)
+    return (
+        features[window.clip(0, len(features) - 1)].reshape(len(features), -1).astype(np.float32, copy=False)
+    )
 
 
 def cepstral_projection() -> np.ndarray:
@@ -68,7 +70,7 @@ def cepstral_projection() -> np.ndarray:
 
 
 def discriminant_projection(utterances: list[np.ndarray], labels: list[np.ndarray], size: int) -> np.ndarray:
-    """LDA of spliced frames, scaled to unit variance within a class, then rotated to suit diagonal Gaussians."""
+    """LDA of spliced frames, with unit variance within a class, rotated to suit diagonal Gaussians."""
     width = (2 * _CONTEXT + 1) * BANDS
     scatter, sums = np.zeros((width, width)), np.zeros((size, width))
     for features, classes in zip(utterances, labels, strict=True):
@@ -98,7 +100,9 @@ def _semi_tied(frames: np.ndarray, labels: np.ndarray, size: int) -> np.ndarray:
     return rotation.astype(np.float32)
 
 
-def fit_gmm(projection: np.ndarray, frames: np.ndarray, labels: np.ndarray, size: int, components: int) -> Gmm:
+def fit_gmm(
+    projection: np.ndarray, frames: np.ndarray, labels: np.ndarray, size: int, components: int
+) -> Gmm:
     """A mixture of up to `components` Gaussians for each of `size` units, from the frames aligned to it."""
     sample = frames[:: 1 + len(frames) // 20_000]
     floor = _VARIANCE_FLOOR * sample.var(0) + 1e-6
@@ -125,7 +129,9 @@ def _fit_mixture(frames: np.ndarray, count: int, floor: np.ndarray) -> tuple[np.
         mean, square = np.hsplit((shares @ terms + 2 * overall) / mass, 2)
         variance = np.maximum(square - mean**2, floor)
         weights = np.hstack([mean / variance, -0.5 / variance])
-        constant = np.log(mass[:, 0] / mass.sum()) - 0.5 * (mean**2 / variance + np.log(2 * np.pi * variance)).sum(1)
+        constant = np.log(mass[:, 0] / mass.sum()) - 0.5 * (
+            mean**2 / variance + np.log(2 * np.pi * variance)
+        ).sum(1)
         scores = weights @ terms.T + constant[:, None]
     return weights.T, constant
 

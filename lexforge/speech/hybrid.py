@@ -1,7 +1,6 @@
 """Training the network on the GMM's alignments. Needs torch."""
 
 import math
-import os
 
 import numpy as np
 import torch
@@ -15,11 +14,11 @@ from lexforge.speech.mmi import mmi_gradient, phone_trigram
 from lexforge.speech.network import STRIDE, Network
 from lexforge.speech.units import ONSET_AND_REST, Units, log_shares
 
-_WIDTH = int(os.environ.get("W", 256))
-_CHUNKS, _CHUNK_FRAMES = int(os.environ.get("B", 24)), 128  # one batch, in output frames
-_MATRIX_RATE, _OTHER_RATE, _WEIGHT_DECAY = float(os.environ.get("LR", 0.01)), 3e-3, float(os.environ.get("WD", 0.05))
-_FRAME_ONLY = float(os.environ.get("FO", 0.15))  # the share of the steps before the sequence criterion joins in
-_FRAME_WEIGHT, _SEQUENCE_SCALE = float(os.environ.get("FW", 0.15)), float(os.environ.get("SS", 0.7))
+_WIDTH = 256
+_CHUNKS, _CHUNK_FRAMES = 24, 128  # one batch, in output frames
+_MATRIX_RATE, _OTHER_RATE, _WEIGHT_DECAY = 0.01, 3e-3, 0.05
+_FRAME_ONLY = 0.15  # the share of the steps before the sequence criterion joins in
+_FRAME_WEIGHT, _SEQUENCE_SCALE = 0.15, 0.7
 
 
 def train_network(
@@ -54,7 +53,7 @@ def train_network(
             with torch.autocast("cpu", torch.bfloat16, enabled=half):
                 logits = network(inputs)
             logits = logits.float()
-            loss = ce = torch.nn.functional.cross_entropy(logits.flatten(0, 1), targets.flatten())
+            loss = torch.nn.functional.cross_entropy(logits.flatten(0, 1), targets.flatten())
             if step > _FRAME_ONLY * steps:
                 scores = _SEQUENCE_SCALE * (logits - torch.from_numpy(units.log_prior))
                 spoken = [_phones(alignment, chunk[STRIDE + 1 : -1]) for chunk in frames]
@@ -62,7 +61,6 @@ def train_network(
                 loss = _FRAME_WEIGHT * loss - (scores * torch.from_numpy(gradient)).sum() / targets.numel()
             network.zero_grad()
             loss.backward()
-            if step % 100 == 0: print(step, steps, ce.item(), abs(gradient).sum()/6144 if step > _FRAME_ONLY * steps else 0, flush=True)
             pace = min((step + 1) / 20, 1, (steps - step) / (0.7 * steps))
             adam.param_groups[0]["lr"] = pace * _OTHER_RATE
             adam.step()
@@ -114,7 +112,10 @@ def _disguise(inputs: np.ndarray, random: np.random.Generator) -> np.ndarray:
         return random.normal(0, size, (chunks, 4)) @ waves
 
     def gaps(count: int, widest: int, size: int) -> np.ndarray:
-        first, width = random.integers(size, size=(chunks, count, 1)), random.integers(widest + 1, size=(chunks, count, 1))
+        first, width = (
+            random.integers(size, size=(chunks, count, 1)),
+            random.integers(widest + 1, size=(chunks, count, 1)),
+        )
         return ~((first <= np.arange(size)) & (np.arange(size) < first + width)).any(1)
 
     shift = random.uniform(-1.6, 1.6, (chunks, 1)) * np.minimum(bands / 12, 1) + smooth_curves(0.25)

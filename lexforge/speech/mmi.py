@@ -1,4 +1,4 @@
-"""Lattice-free MMI (Povey et al. 2016): raise what was said against everything that a phone trigram allows."""
+"""Lattice-free MMI (Povey et al. 2016): raise what was said against all that a phone trigram allows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

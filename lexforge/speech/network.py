@@ -1,4 +1,4 @@
-"""The hybrid network: a small convolutional model of unit posteriors, with a bounded look-ahead. Needs torch."""
+"""The hybrid network: a convolutional model of unit posteriors, with a bounded look-ahead. Needs torch."""
 
 from collections.abc import Mapping
 
@@ -21,8 +21,8 @@ def _layer(convolution: nn.Conv2d) -> nn.Sequential:
 class Network(nn.Module):
     """Two convolutions over time and frequency, then residual ones over time.
 
-    Output frame t is centred on input frame `STRIDE * t + 1`. Tensors stay [batch, channel, band, time], stored
-    with channels last: CPU convolutions run three times as fast on that as with time before band.
+    Output frame t is centred on input frame `STRIDE * t + 1`. Tensors are [batch, channel, band, time],
+    stored with channels last: CPU convolutions train three times as fast on that as with time before band.
     """
 
     def __init__(self, units: int, width: int) -> None:

@@ -24,6 +24,7 @@ class Posteriorgrams:
     frame_shift: Seconds
     spans: Mapping[str, Span]
     costs: Mapping[str, np.ndarray]  # uint8 [frame, unit], memory-mapped
+    source: str = ""  # a digest of the model and the audio, if the writer gave one
 
     def log_posteriors(self, utterance: str, frames: slice = slice(None)) -> np.ndarray:
         """ln P(unit | audio), as float32 [frame, unit]."""
@@ -40,10 +41,14 @@ class Posteriorgrams:
 
 
 def write_posteriorgrams(
-    log_posteriors: Iterable[tuple[str, Span, np.ndarray]], units: Units, frame_shift: Seconds, path: StrPath
+    log_posteriors: Iterable[tuple[str, Span, np.ndarray]],
+    units: Units,
+    frame_shift: Seconds,
+    path: StrPath,
+    source: str = "",
 ) -> None:
     """Store each utterance's log posteriors as they arrive, at one byte a value."""
-    meta: dict[str, Any] = {"phones": units.phones, "frame_shift": frame_shift, "spans": {}}
+    meta: dict[str, Any] = {"phones": units.phones, "frame_shift": frame_shift, "source": source, "spans": {}}
 
     def arrays() -> Iterator[tuple[str, np.ndarray]]:
         yield from ((f"units/{name}", array) for name, array in units.arrays().items())
@@ -58,4 +63,6 @@ def read_posteriorgrams(path: StrPath) -> Posteriorgrams:
     store = read_store(path, _KIND, _VERSION)
     spans = {utterance: Span(**span) for utterance, span in store.meta["spans"].items()}
     units = Units(tuple(store.meta["phones"]), **store.group("units"))
-    return Posteriorgrams(units, store.meta["frame_shift"], spans, store.group("costs"))
+    return Posteriorgrams(
+        units, store.meta["frame_shift"], spans, store.group("costs"), store.meta.get("source", "")
+    )

@@ -11,7 +11,9 @@ _PRIOR_FRAMES = 5.0
 def sum_by_label(labels: np.ndarray, frames: np.ndarray, size: int) -> np.ndarray:
     """The sum of the frames that bear each label."""
     count = len(labels)
-    membership = scipy.sparse.csc_array((np.ones(count, np.float32), labels, np.arange(count + 1)), (size, count))
+    membership = scipy.sparse.csc_array(
+        (np.ones(count, np.float32), labels, np.arange(count + 1)), (size, count)
+    )
     return membership @ frames
 
 

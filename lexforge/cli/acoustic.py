@@ -1,0 +1,50 @@
+"""`lexforge acoustic`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lexforge.cli._options import Encoding, Threads
+
+app = typer.Typer(name="acoustic", help="Train acoustic models.", no_args_is_help=True)
+
+
+@app.command()
+def train(
+    data: Annotated[Path, typer.Argument(help="A Kaldi data directory with transcripts.")],
+    lexicon: Annotated[Path, typer.Option(help="Words that it lacks are pronounced by G2P.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The model file.")],
+    kind: Annotated[
+        str | None, typer.Option(help="network or gmm.", show_default="network, if torch is installed")
+    ] = None,
+    epochs: Annotated[
+        float | None, typer.Option(help="The network's passes over the data.", show_default="10")
+    ] = None,
+    causal: Annotated[
+        bool, typer.Option("--causal", help="Normalise by a running mean, as a stream needs.")
+    ] = False,
+    encoding: Encoding = None,
+    threads: Threads = None,
+) -> None:
+    """Train an acoustic model from audio and transcripts alone."""
+    from lexforge.io.atomic import require_writable
+    from lexforge.io.progress import log
+    from lexforge.lexicon.formats import read_lexicon
+    from lexforge.speech.acoustic import AcousticSettings, train_acoustic, write_acoustic
+    from lexforge.speech.corpus import read_corpus
+
+    settings = AcousticSettings(
+        kind=kind, epochs=AcousticSettings.epochs if epochs is None else epochs, causal=causal
+    )
+    words, corpus = read_lexicon(lexicon, encoding=encoding), read_corpus(data, encoding=encoding)
+    require_writable(output)
+    model = train_acoustic(corpus, words, settings=settings, threads=threads)
+    write_acoustic(model, output)
+    log.info(
+        "%s: a %s of %d units; %d utterance(s) skipped",
+        output,
+        settings.kind,
+        len(model.units),
+        len(model.skipped),
+    )

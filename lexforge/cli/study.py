@@ -1,0 +1,54 @@
+"""`lexforge study` and `lexforge demo`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lexforge.cli._options import Encoding, Threads
+
+app = typer.Typer()
+
+Output = Annotated[Path, typer.Option("--output", "-o", help="The study's folder. A study there is resumed.")]
+
+
+@app.command()
+def study(
+    recipe: Annotated[Path, typer.Argument(help="A TOML recipe.")],
+    output: Output,
+    data: Annotated[
+        Path | None, typer.Option(help="Holds train/, dev/ and eval/.", show_default="the recipe's folder")
+    ] = None,
+    only: Annotated[str | None, typer.Option(help="The conditions to run, separated by commas.")] = None,
+    dev_only: Annotated[
+        bool, typer.Option("--dev-only", help="Report on dev, and leave eval unread.")
+    ] = False,
+    encoding: Encoding = None,
+    threads: Threads = None,
+) -> None:
+    """Measure what each change to the lexicon does to WER and ATWV."""
+    from lexforge.study.run import format_table, run_study
+
+    names = None if only is None else only.replace(",", " ").split()
+    table = run_study(
+        recipe, output, data=data, only=names, dev_only=dev_only, encoding=encoding, threads=threads
+    )
+    print(format_table(table))
+    if (table["speech"] == "synthetic").any():
+        print("\nThe speech is synthetic.")
+
+
+@app.command()
+def demo(output: Output = Path("lexforge-demo"), threads: Threads = None) -> None:
+    """Run a small study on synthetic speech. It needs no data."""
+    from lexforge.study.demo import run_demo
+    from lexforge.study.run import format_table
+
+    print(format_table(run_demo(output, threads=threads)))
+    print(
+        "\nThe speech is synthetic (eSpeak NG): the table shows the loop, not what real speech scores."
+        f"\n\nTo use your own data, lay it out as in {output / 'data'}: lexicon.txt, extra_text.txt, and"
+        "\nthe Kaldi data directories train, dev and eval. Edit the recipe to suit, then run"
+        f"\n\n    lexforge study {shlex.quote(str(output / 'recipe.toml'))} --data YOUR_DATA -o YOUR_STUDY"
+    )

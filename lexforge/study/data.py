@@ -1,0 +1,81 @@
+"""The data folder of a study: its sets of speech, their references, its lexicons and its text."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from lexforge.io.digest import digest, file_digest
+from lexforge.io.errors import LexforgeError
+from lexforge.io.progress import log
+from lexforge.lexicon.formats import read_lexicon
+from lexforge.lexicon.graphemes import grapheme_lexicon
+from lexforge.lexicon.record import Lexicon
+from lexforge.score.occurrences import References, find_references
+from lexforge.score.reference import read_ecf, read_rttm
+from lexforge.search.nist import read_kwlist
+from lexforge.search.terms import Kwlist
+from lexforge.speech.corpus import Corpus, audio_digest, read_corpus
+from lexforge.study.recipe import SeedSettings
+
+_KEYWORD_FILES = ("kwlist.xml", "ecf.xml", "ref.rttm")
+
+
+@dataclass(frozen=True)
+class Keywords:
+    kwlist: Kwlist
+    references: References
+    digest: str
+
+
+@dataclass(frozen=True)
+class SpeechSet:
+    name: str
+    corpus: Corpus
+    audio_digest: str
+    text_digest: str
+    keywords: Keywords | None
+
+
+def read_set(data: Path, name: str, encoding: str | None) -> SpeechSet:
+    """Read `train`, `dev` or `eval`. The last two are searched if they have a keyword list."""
+    folder = data / name
+    if not folder.is_dir():
+        raise LexforgeError(
+            f"there is no folder {name} here", "Give --data a folder with train, dev and eval.", data
+        )
+    corpus = read_corpus(folder, encoding=encoding)
+    if not any(utterance.words for utterance in corpus.utterances):
+        cure = "List them in a file named `text`, under the names that wav.scp or segments uses."
+        raise LexforgeError("no utterance has a transcript", cure, folder)
+    keywords = None if name == "train" else _read_keywords(corpus)
+    return SpeechSet(name, corpus, audio_digest(corpus), digest(corpus.transcripts), keywords)
+
+
+def _read_keywords(corpus: Corpus) -> Keywords | None:
+    kwlist_file, ecf, rttm = files = [corpus.folder / name for name in _KEYWORD_FILES]
+    if not any(file.exists() for file in files):
+        log.warning("%s has no %s, so the study gives no ATWV", corpus.folder, ", ".join(_KEYWORD_FILES))
+        return None
+    kwlist, excerpts = read_kwlist(kwlist_file), read_ecf(ecf)
+    if {excerpt.recording for excerpt in excerpts}.isdisjoint(
+        each.span.recording for each in corpus.utterances
+    ):
+        raise LexforgeError("it names none of the recordings of wav.scp", "Use the same names in both.", ecf)
+    return Keywords(
+        kwlist, find_references(kwlist, excerpts, read_rttm(rttm)), digest(list(map(file_digest, files)))
+    )
+
+
+def read_seed(data: Path, settings: SeedSettings, train: Corpus, encoding: str | None) -> Lexicon:
+    """The lexicon that a condition starts from. Words are drawn by hash, so the sizes nest."""
+    words: Sequence[str] = sorted({word for sentence in train.transcripts.values() for word in sentence})
+    if settings.lexicon:
+        lexicon = read_lexicon(data / settings.lexicon, encoding=encoding)
+        words = lexicon.words
+    if settings.graphemes:
+        lexicon = grapheme_lexicon(words, diacritics=settings.diacritics)
+    kept = set(
+        sorted(lexicon.words, key=lambda word: hashlib.sha256(word.encode()).digest())[: settings.size]
+    )
+    return Lexicon(tuple(entry for entry in lexicon if entry.word in kept))

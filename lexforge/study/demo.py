@@ -1,0 +1,23 @@
+"""A small study on synthetic speech, which needs no data of the user's."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from lexforge.io.atomic import write_lines
+from lexforge.io.errors import StrPath
+from lexforge.io.progress import log
+from lexforge.io.text import read_text
+from lexforge.study.run import run_study
+from lexforge.study.synthetic import synthesise_corpus
+
+
+def run_demo(output: StrPath, *, threads: int | None = None) -> pd.DataFrame:
+    """Speak a corpus into `output/data`, and run `output/recipe.toml` on it. Both are kept if they exist."""
+    data, recipe = Path(output) / "data", Path(output) / "recipe.toml"
+    if not (data / "lexicon.txt").exists():
+        log.info("speaking English text with eSpeak NG")
+        synthesise_corpus(data)
+    if not recipe.exists():
+        write_lines(recipe, read_text(Path(__file__).with_name("demo.toml")).splitlines())
+    return run_study(recipe, output, data=data, threads=threads)

@@ -1,0 +1,81 @@
+"""A condition's row of the table, and the small searches on dev that come before it."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lexforge.lattice.record import Lattice, Weights
+from lexforge.lexicon.record import Lexicon
+from lexforge.score.occurrences import References
+from lexforge.score.twv import term_weighted_value
+from lexforge.score.wer import error_rate
+from lexforge.search.fuse import fuse
+from lexforge.search.terms import Result
+from lexforge.speech.corpus import Corpus
+from lexforge.speech.decode import best_transcripts
+from lexforge.study.data import Keywords
+from lexforge.study.keywords import oov_terms
+
+Transcripts = Mapping[str, Sequence[str]]
+
+
+def recognition_figures(corpus: Corpus, hypotheses: Transcripts, words: Collection[str]) -> dict[str, float]:
+    """Rates are percentages. A transcript with no usable audio counts as deleted, as it does in sclite."""
+    references, known = corpus.transcripts, set(words)
+    scored = {name: heard for name, heard in hypotheses.items() if name in references}
+    tokens = [word for sentence in references.values() for word in sentence]
+    return {
+        "words": len(known),
+        "oov_rate": 100 * sum(word not in known for word in tokens) / len(tokens),
+        "wer": error_rate(references, scored).percent,
+        "cer": error_rate(references, scored, characters=True).percent,
+    }
+
+
+def search_figures(keywords: Keywords, results: Sequence[Result], seed: Lexicon) -> dict[str, float]:
+    """The four term-weighted values, for all terms and for those inside and outside the seed lexicon."""
+    oov = oov_terms(keywords.kwlist, seed.words)
+    groups = {"": None, "_iv": {term.id for term in keywords.kwlist.terms} - oov, "_oov": oov}
+    values = {
+        suffix: term_weighted_value(keywords.references, results, terms=ids) for suffix, ids in groups.items()
+    }
+    measures = ("atwv", "mtwv", "otwv", "stwv")
+    return {
+        measure + suffix: getattr(value, measure) for measure in measures for suffix, value in values.items()
+    }
+
+
+def tune_weights(lattices: Sequence[Lattice], references: Transcripts) -> Weights:
+    """The acoustic scale and word penalty with the fewest errors, climbing from those of the decode."""
+    scored = [lattice for lattice in lattices if lattice.utterance in references]
+    start = scored[0].weights
+    errors: dict[tuple[int, int], int] = {}
+
+    def weights(point: tuple[int, int]) -> Weights:
+        return Weights(start.acoustic_scale * 1.15 ** point[0], start.word_penalty + 0.5 * point[1])
+
+    def cost(point: tuple[int, int]) -> int:
+        if point not in errors:
+            heard = best_transcripts(replace(lattice, weights=weights(point)) for lattice in scored)
+            errors[point] = error_rate(references, heard).errors
+        return errors[point]
+
+    here = (0, 0)
+    while (
+        best := min(((here[0] + i, here[1] + j) for i in (0, -1, 1) for j in (0, -1, 1)), key=cost)
+    ) != here:
+        here = best
+    return weights(here)
+
+
+def tune_fusion(systems: Sequence[Sequence[Result]], references: References) -> dict[str, Any]:
+    """The first system's weight against each of the others, and the threshold, with the best TWV."""
+    tried = []
+    for first in (1.0, 1.5, 2.5):
+        weights = [first] + [1.0] * (len(systems) - 1)
+        value = term_weighted_value(references, fuse(systems, weights=weights))
+        threshold = np.clip(np.nan_to_num(value.threshold, nan=0.4), 0.2, 0.7)
+        tried.append((value.mtwv, {"weights": weights, "threshold": float(threshold)}))
+    return max(tried, key=lambda pair: pair[0])[1]

@@ -1,0 +1,239 @@
+"""A study's recipe: reading its TOML, and finding its faults before any long work starts."""
+
+import difflib
+import graphlib
+import inspect
+import re
+import tomllib
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+
+from lexforge.g2p.engines import ENGINES
+from lexforge.io.errors import LexforgeError, StrPath
+from lexforge.io.text import read_text
+from lexforge.search.merge import check_rule
+from lexforge.search.search import METHODS
+from lexforge.speech.acoustic import AcousticSettings
+from lexforge.speech.decode import DecodeSettings
+from lexforge.study.changes import Change, check_options
+
+T = TypeVar("T")
+
+_NAME = re.compile(r"\w[\w+-]*")
+_RESERVED = ("cache", "dev")  # folders of the study itself
+
+
+@dataclass(frozen=True)
+class SeedSettings:
+    lexicon: str | None = None  # with none, the words are those of the training transcripts
+    graphemes: bool = False
+    diacritics: str = "keep"
+    size: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.lexicon is None and not self.graphemes:
+            raise LexforgeError("there is no seed lexicon", 'Set lexicon = "FILE", or graphemes = true.')
+        if self.size is not None and self.size < 1:
+            raise LexforgeError(f"size is {self.size}", "Give a positive number of words.")
+
+
+@dataclass(frozen=True)
+class LmSettings:
+    order: int = 3
+
+    def __post_init__(self) -> None:
+        if self.order < 1:
+            raise LexforgeError(f"order is {self.order}", "Give 1 or more.")
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    methods: tuple[str, ...] = ("exact",)
+    thorough: bool = False
+    lm_scale: float = 1.0
+    merge: str = "max-acc"
+    confusion: str = "chen"
+
+    def __post_init__(self) -> None:
+        for method in self.methods:
+            _choose(method, METHODS, "method")
+        _choose(self.confusion, ("chen", "pinto", "kaldi", "prior"), "confusion model")
+        check_rule(self.merge)  # type: ignore[arg-type]
+        if self.thorough and "posterior-search" not in self.methods:
+            raise LexforgeError("a thorough search needs posterior-search", "Add it to methods.")
+
+
+@dataclass(frozen=True)
+class ChangeCall:
+    name: str
+    function: Change
+    sources: tuple[str, ...]  # the files of `from`; `{set}` stands for the set being scored
+    engine: str
+    options: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Condition:
+    name: str
+    seed: SeedSettings
+    acoustic: AcousticSettings
+    lm: LmSettings
+    decode: DecodeSettings
+    search: SearchSettings
+    changes: tuple[ChangeCall, ...]
+    fuse: tuple["Condition", ...] = ()
+
+
+@dataclass(frozen=True)
+class Recipe:
+    path: Path
+    description: str
+    synthetic: bool
+    seed: SeedSettings  # decides which terms are IV, in every condition
+    conditions: Mapping[str, Condition]
+
+
+_SECTIONS: dict[str, Callable[..., Any]] = {
+    "seed": SeedSettings,
+    "acoustic": AcousticSettings,
+    "lm": LmSettings,
+    "decode": DecodeSettings,
+    "search": SearchSettings,
+}
+
+
+def read_recipe(path: StrPath, changes: Mapping[str, Change]) -> Recipe:
+    try:
+        table = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise LexforgeError(f"it is not valid TOML: {error}", "Mend that line.", path) from error
+    place = "the recipe"
+    try:
+        top = {"description": str, "synthetic": bool, "conditions": dict} | dict.fromkeys(_SECTIONS, dict)
+        _check_keys(table, top)
+        tables = table.get("conditions", {})
+        _check_keys(tables, dict.fromkeys(tables, dict))
+        if not tables:
+            raise LexforgeError("there are no conditions", "Add a line such as [conditions.seed].")
+        for section, record in _SECTIONS.items():
+            place = f"[{section}]"
+            _build(record, table.get(section, {}))
+        for name, own in tables.items():
+            place = f"[conditions.{name}]"
+            _check_condition(name, own, tables)
+        conditions: dict[str, Condition] = {}
+        for name in graphlib.TopologicalSorter(
+            {n: t.get("fuse", ()) for n, t in tables.items()}
+        ).static_order():
+            place = f"[conditions.{name}]"
+            conditions[name] = _condition(name, table, conditions, changes)
+    except graphlib.CycleError as error:
+        cause = f"the conditions {', '.join(error.args[1][1:])} fuse themselves"
+        raise LexforgeError(cause, "Fuse only other conditions.", path) from None
+    except LexforgeError as error:
+        raise LexforgeError(f"in {place}, {error.cause}", error.cure, path) from None
+    ordered = {name: conditions[name] for name in tables}
+    seed = _build(SeedSettings, table["seed"])
+    return Recipe(Path(path), table.get("description", ""), table.get("synthetic", False), seed, ordered)
+
+
+def _check_condition(name: str, own: Mapping[str, Any], names: Collection[str]) -> None:
+    alike = [other for other in (*names, *_RESERVED) if other.casefold() == name.casefold()]
+    if not _NAME.fullmatch(name) or len(alike) > 1:
+        cure = f"Use letters, digits and hyphens, and differ from the others and {' and '.join(_RESERVED)}."
+        raise LexforgeError("the name cannot be that of a folder of results", cure)
+    _check_keys(own, {"changes": tuple[dict, ...], "fuse": tuple[str, ...]} | dict.fromkeys(_SECTIONS, dict))
+    for other in own.get("fuse", ()):
+        _choose(other, names, "condition")
+    if "fuse" in own and (len(own) > 1 or len(own["fuse"]) < 2):
+        raise LexforgeError("fuse takes two or more conditions, and no other keys", "Set those in its parts.")
+
+
+def _condition(
+    name: str, recipe: Mapping[str, Any], earlier: Mapping[str, Condition], changes: Mapping[str, Change]
+) -> Condition:
+    own = recipe["conditions"][name]
+    sections = {
+        key: _build(record, recipe.get(key, {}) | own.get(key, {})) for key, record in _SECTIONS.items()
+    }
+    calls = tuple(_change(dict(table), changes) for table in own.get("changes", ()))
+    parts = tuple(earlier[other] for other in own.get("fuse", ()))
+    sources = [sections["seed"].lexicon or "", *(source for call in calls for source in call.sources)]
+    held_out = [s for s in sources if "{set}" in s or Path(s).parent.name in ("dev", "eval")]
+    held_out += [part.name for part in parts if "oracle" in part.name]
+    if held_out and "oracle" not in name:
+        cause = f"{held_out[0]} would reveal the speech being scored"
+        raise LexforgeError(cause, 'If that is meant, put "oracle" in the name of the condition.')
+    return Condition(name, **sections, changes=calls, fuse=parts)
+
+
+def _change(options: dict[str, Any], changes: Mapping[str, Change]) -> ChangeCall:
+    if "use" not in options:
+        raise LexforgeError("a change has no `use`", f"Set it to one of {', '.join(changes)}.")
+    function = changes[_choose(str(options["use"]), changes, "change")]
+    own = list(inspect.signature(function).parameters.values())[2:]
+    hints = get_type_hints(function)
+    common = {"use": str, "from": str | tuple[str, ...], "engine": str}
+    _check_keys(options, common | {parameter.name: hints.get(parameter.name, object) for parameter in own})
+    check_options(function, options)
+    for key in (parameter.name for parameter in own if parameter.default is parameter.empty):
+        if key not in options:
+            raise LexforgeError(f"the change {options['use']} has no `{key}`", "Add that key.")
+    name, sources = options.pop("use"), options.pop("from", ())
+    engine = _choose(options.pop("engine", "joint"), ENGINES, "G2P engine")
+    return ChangeCall(
+        name, function, (sources,) if isinstance(sources, str) else tuple(sources), engine, options
+    )
+
+
+def _build(record: Callable[..., T], table: Mapping[str, Any]) -> T:
+    hints = get_type_hints(record)
+    _check_keys(table, hints)
+    # One form for each value, so that `beam = 14` and the default 14.0 share their cache entries.
+    forms = {
+        key: float if hints[key] is float else tuple if type(v) is list else type(v)
+        for key, v in table.items()
+    }
+    return record(**{key: forms[key](value) for key, value in table.items()})
+
+
+def _check_keys(table: Mapping[str, Any], types: Mapping[str, Any]) -> None:
+    for key, value in table.items():
+        if not _fits(value, types[_choose(key, types, "key")]):
+            raise LexforgeError(f"{key} is {value!r}", f"Give {_describe(types[key])}.")
+
+
+def _choose(name: str, known: Collection[str], noun: str) -> str:
+    if name not in known:
+        close = difflib.get_close_matches(name, list(known), 1)
+        cure = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(known)}."
+        raise LexforgeError(f"{name!r} is not a known {noun}", cure)
+    return name
+
+
+def _fits(value: object, hint: Any) -> bool:
+    origin, arguments = get_origin(hint), get_args(hint)
+    if origin is UnionType:
+        return any(_fits(value, option) for option in arguments)
+    if origin in (tuple, list):
+        return isinstance(value, list) and all(_fits(item, arguments[0]) for item in value)
+    return hint not in _NOUNS or type(value) is hint or (hint is float and type(value) is int)
+
+
+_NOUNS = {
+    str: "quoted text",
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+    dict: "a table",
+    NoneType: "",
+}
+
+
+def _describe(hint: Any) -> str:
+    if get_origin(hint) is UnionType:
+        return " or ".join(filter(None, map(_describe, get_args(hint))))
+    return f"a list, each item {_describe(get_args(hint)[0])}" if get_origin(hint) else _NOUNS[hint]

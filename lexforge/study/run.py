@@ -1,0 +1,112 @@
+"""Running a study: every condition of a recipe, tuned on dev and reported on eval."""
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from lexforge.io.atomic import atomic_file, write_lines
+from lexforge.io.errors import LexforgeError, StrPath
+from lexforge.io.progress import log
+from lexforge.io.text import read_text
+from lexforge.speech.acoustic import require_torch
+from lexforge.study.cache import Cache
+from lexforge.study.changes import CHANGES, Change
+from lexforge.study.data import read_set
+from lexforge.study.plan import Plan
+from lexforge.study.recipe import Condition, Recipe, read_recipe
+
+HEADLINE = ["condition", "words", "oov_rate", "wer", "atwv", "atwv_iv", "atwv_oov"]
+_FORMAT = 1
+
+
+def run_study(
+    recipe: StrPath,
+    output: StrPath,
+    *,
+    data: StrPath | None = None,
+    only: Iterable[str] | None = None,
+    dev_only: bool = False,
+    changes: Mapping[str, Change] | None = None,
+    encoding: str | None = None,
+    threads: int | None = None,
+) -> pd.DataFrame:
+    """Run a recipe's conditions, or `only` some, and return the table that `output/results.csv` holds.
+
+    `data` holds train, dev and eval; by default it is the recipe's folder. Whatever `output` already has is
+    not done again, and finished conditions stay in the table. `dev_only` leaves eval unread, and reports
+    dev's figures under `output/dev`. `changes` adds kinds of lexicon change for the recipe to `use`.
+    """
+    study, output = read_recipe(recipe, {**CHANGES, **(changes or {})}), Path(output)
+    chosen = _choose(study, only)
+    folder, reported = Path(data or study.path.parent), "dev" if dev_only else "eval"
+    sets = {name: read_set(folder, name, encoding) for name in dict.fromkeys(("train", "dev", reported))}
+    plan = Plan(folder, sets, study.seed, Cache(output / "cache"), encoding, threads)
+    for condition in chosen:  # planning reads every input, so their faults show before the long work
+        if not plan.figures(condition, reported).path.exists() and _needs_torch(condition):
+            require_torch()
+    _claim(output, study)
+    if study.synthetic:
+        log.warning("The speech in this study is synthetic.")
+
+    results = output / "dev" if dev_only else output
+    rows = {}
+    finished = [c for c in study.conditions.values() if c not in chosen and _is_finished(plan, c, reported)]
+    for condition in (*finished, *chosen):
+        dev, figures = (plan.figures(condition, name).value() for name in ("dev", reported))
+        for name, step in plan.outputs(condition, reported).items():
+            with atomic_file(results / condition.name / name) as file:
+                file.write(step.get().read_bytes())
+        on_dev = {f"dev_{name}": dev.get(name) for name in HEADLINE[3:]}
+        rows[condition.name] = dict.fromkeys(HEADLINE) | {"condition": condition.name} | figures | on_dev
+        table = pd.DataFrame([rows[name] for name in study.conditions if name in rows])
+        table = table.astype(dict.fromkeys(table.columns[2:], float))
+        table["speech"] = "synthetic" if study.synthetic else "real"
+        write_lines(results / "results.csv", table.to_csv(index=False, float_format="%.4f").splitlines())
+    return table
+
+
+def format_table(table: pd.DataFrame) -> str:
+    """The headline columns, aligned for a terminal."""
+    digits = {"oov_rate": 1, "wer": 1, "atwv": 3, "atwv_iv": 3, "atwv_oov": 3}
+    formats = {column: f"{{:.{count}f}}".format for column, count in digits.items()}
+    return table[HEADLINE].to_string(index=False, formatters=formats, na_rep="-")
+
+
+def _choose(study: Recipe, only: Iterable[str] | None) -> list[Condition]:
+    names = list(study.conditions if only is None else [only] if isinstance(only, str) else only)
+    if not names or not set(names) <= study.conditions.keys():
+        unknown = ", ".join(name for name in names if name not in study.conditions) or "with no name"
+        cure = f"Choose from {', '.join(study.conditions)}."
+        raise LexforgeError(f"there is no condition {unknown}", cure, study.path)
+    return [condition for name, condition in study.conditions.items() if name in names]
+
+
+def _needs_torch(condition: Condition) -> bool:
+    if condition.fuse:
+        return any(map(_needs_torch, condition.fuse))
+    return condition.acoustic.kind == "network" or any(call.engine == "neural" for call in condition.changes)
+
+
+def _is_finished(plan: Plan, condition: Condition, reported: str) -> bool:
+    try:
+        return all(plan.figures(condition, name).path.exists() for name in ("dev", reported))
+    except LexforgeError:  # a condition that was not asked for may lack its files
+        return False
+
+
+def _claim(output: Path, study: Recipe) -> None:
+    """Mark the folder as a study's, unless a later lexforge has."""
+    marker = output / "study.json"
+    if marker.exists():
+        try:
+            newer = json.loads(read_text(marker))["format"] > _FORMAT
+        except (ValueError, LookupError, TypeError):
+            raise LexforgeError("lexforge did not write this", "Use another output folder.", marker) from None
+        if newer:
+            raise LexforgeError(
+                "this study has a newer format than this lexforge reads", "Upgrade lexforge.", output
+            )
+    about = {"format": _FORMAT, "description": study.description, "recipe": read_text(study.path)}
+    write_lines(marker, [json.dumps(about, ensure_ascii=False, indent=1)])

@@ -1,0 +1,177 @@
+"""The whole loop, on a few minutes of synthetic speech."""
+
+import json
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from lexforge import LexforgeError, run_study
+from lexforge.io.table import read_transcripts
+from lexforge.speech.acoustic import read_acoustic
+from lexforge.speech.posteriorgram import read_posteriorgrams
+from lexforge.study.synthetic import synthesise_corpus
+
+RECIPE = """
+synthetic = true
+seed.lexicon = "lexicon.txt"
+acoustic.kind = "gmm"
+decode = { beam = 10, max_active = 600 }
+[conditions.seed]
+[conditions.oracle]
+changes = [{ use = "words", from = "{set}/text" }]
+[conditions.hallucinated]
+changes = [{ use = "hallucinate", count = 500 }]
+[conditions.all-methods]
+search.methods = ["proxies", "phone-proxies", "posterior-search"]
+[conditions.fused]
+fuse = ["all-methods", "hallucinated"]
+"""
+
+
+@pytest.fixture(scope="module")
+def data(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("data")
+    synthesise_corpus(folder, train_minutes=5, dev_minutes=0.7, eval_minutes=0.7, extra_words=500)
+    (folder / "recipe.toml").write_text(RECIPE)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def finished(data, tmp_path_factory):
+    output = tmp_path_factory.mktemp("study")
+    run_study(data / "recipe.toml", output)
+    return output
+
+
+@pytest.fixture
+def study(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "study")
+
+
+def table_of(study):
+    return pd.read_csv(study / "results.csv", index_col="condition")
+
+
+def stages(study):
+    return {path.name for path in (study / "cache").iterdir()}
+
+
+def test_knowing_the_words_helps(finished):
+    table = table_of(finished)
+    seed, oracle = table.loc["seed"], table.loc["oracle"]
+    assert list(table.index) == ["seed", "oracle", "hallucinated", "all-methods", "fused"]
+    assert oracle.wer < seed.wer < 70 and oracle.oov_rate == 0 < seed.oov_rate
+    assert seed.atwv_oov == 0 < oracle.atwv_oov and seed.atwv_iv > 0.2
+    assert table.stwv_oov["all-methods"] > 0.3 and table.wer["all-methods"] == seed.wer
+    assert table.words["hallucinated"] == seed.words + 500 and set(table.speech) == {"synthetic"}
+
+
+@pytest.mark.parametrize("condition", ["oracle", "fused"])
+def test_the_files_score_as_the_table_says(data, finished, cli, condition):
+    row, files = (
+        table_of(finished).loc[condition],
+        {"ecf": "ecf.xml", "rttm": "ref.rttm", "kwlist": "kwlist.xml"},
+    )
+    options = [part for option, name in files.items() for part in (f"--{option}", data / "eval" / name)]
+    kws = cli("score", "kws", *options, "--kwslist", finished / condition / "kwslist.xml", "--json")
+    wer = cli("score", "wer", data / "eval/text", finished / condition / "hyp.txt", "--json")
+    assert json.loads(kws.out)["atwv"] == pytest.approx(row.atwv, abs=1e-4)
+    assert json.loads(wer.out)["wer"] == pytest.approx(row.wer, abs=1e-2)
+
+
+def test_finished_work_is_not_done_again_even_if_the_data_moves(data, study, tmp_path, cli):
+    before, table = stages(study), table_of(study)
+    moved = shutil.copytree(data, tmp_path / "moved")
+    run = cli("study", data / "recipe.toml", "--data", moved, "-o", study, "--only", "oracle")
+    assert run.code == 0 and "synthetic" in run.out and "oracle" in run.out
+    assert stages(study) == before and table_of(study).equals(table)
+
+
+def test_eval_transcripts_reach_nothing_but_the_score(data, study, tmp_path):
+    changed, before = shutil.copytree(data, tmp_path / "changed"), stages(study)
+    (changed / "eval/text").write_text((data / "eval/text").read_text().replace("\n", " zzz\n"))
+    run_study(changed / "recipe.toml", study, only=["seed", "hallucinated", "all-methods", "fused"])
+    assert {name.split("-")[0] for name in stages(study) - before} == {"figures"}
+    assert "oracle" not in table_of(study).index
+
+
+def test_a_killed_study_resumes_to_the_same_table(data, study):
+    table = table_of(study)
+    for path in (study / "cache").iterdir():
+        if path.name.startswith(("lattices", "weights", "hypotheses", "figures")):
+            path.unlink()
+    command = [sys.executable, "-m", "lexforge", "study", data / "recipe.toml", "-o", study, "--only", "seed"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        assert any("decoding eval" in line for line in process.stderr)
+        process.kill()
+    run_study(data / "recipe.toml", study, only="seed", threads=1)
+    assert table_of(study).loc["seed"].equals(table.loc["seed"])
+
+
+def test_a_new_kind_of_change_is_one_function(data, study, tmp_path):
+    def shorten(vocabulary, context, *, most: int):
+        kept = tuple(entry for entry in vocabulary.lexicon if len(entry.word) <= most)
+        return replace(vocabulary, lexicon=replace(vocabulary.lexicon, entries=kept))
+
+    (tmp_path / "r.toml").write_text(RECIPE + '[conditions.short]\nchanges = [{ use = "shorten", most = 3 }]')
+    options = {"data": data, "only": ["seed", "short"], "dev_only": True, "changes": {"shorten": shorten}}
+    table = run_study(tmp_path / "r.toml", study, **options).set_index("condition")
+    assert table.words["short"] < table.words["seed"] and table.wer["short"] > table.wer["seed"]
+    assert table.wer["seed"] == pytest.approx(table_of(study).dev_wer["seed"], abs=1e-3)
+    assert "short" in table_of(study / "dev").index and "short" not in table_of(study).index
+
+
+def test_faults_stop_a_study_before_its_long_work(data, tmp_path):
+    (tmp_path / "r.toml").write_text(
+        RECIPE + '[conditions.last]\nchanges = [{ use = "text", from = "gone.txt" }]'
+    )
+    for options, message in [({}, "gone.txt"), ({"only": ["sead"]}, "no condition sead")]:
+        with pytest.raises(LexforgeError, match=message):
+            run_study(tmp_path / "r.toml", tmp_path / "out", data=data, **options)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_study_from_a_later_release_is_refused(data, study):
+    (study / "study.json").write_text('{"format": 99}')
+    with pytest.raises(LexforgeError, match="Upgrade"):
+        run_study(data / "recipe.toml", study)
+
+
+def test_the_commands_chain_from_audio_to_hits(data, tmp_path, cli):
+    pytest.importorskip("torch")
+    train = shutil.copytree(data, tmp_path / "data") / "train"
+    lines = (train / "text").read_text().splitlines()
+    names = [line.split()[0] for line in lines[:2]]
+    (train / "text").write_text("\n".join([lines[0] + " жук", lines[1] + " international" * 99, *lines[2:]]))
+    model, lm, folder, lexicon = (
+        tmp_path / "model",
+        tmp_path / "lm.arpa",
+        tmp_path / "dev",
+        data / "lexicon.txt",
+    )
+    assert (
+        cli("acoustic", "train", train, "--lexicon", lexicon, "-o", model, "--epochs", 6, "--causal").code
+        == 0
+    )
+    assert read_acoustic(model).skipped == {
+        names[0]: "a word with no pronunciation",
+        names[1]: "audio that does not fit its transcript",
+    }
+    assert cli("lm", "train", data / "train/text", "-o", lm).code == 0
+    decode = ("decode", data / "dev", "--model", model, "--lexicon", lexicon, "--lm", lm, "-o", folder)
+    assert cli(*decode, "--beam", 9).code == 0
+    audio, written = (
+        read_posteriorgrams(folder / "posteriorgrams"),
+        (folder / "posteriorgrams").stat().st_mtime_ns,
+    )
+    assert audio.frame_shift == pytest.approx(0.03)
+    assert np.allclose(audio.phone_posteriors(next(iter(audio.spans))).sum(1), 1, atol=0.06)
+    assert cli(*decode, "--beam", 10).code == 0 and (folder / "posteriorgrams").stat().st_mtime_ns == written
+    word = max((word for words in read_transcripts(folder / "hyp.txt").values() for word in words), key=len)
+    assert cli("index", folder, "-o", tmp_path / "index", "--words-only").code == 0
+    assert word in cli("search", tmp_path / "index", word).out
