@@ -28,4 +28,4 @@ def fuse(
 
     lists = [read_kwslist(path, encoding=encoding) for path in kwslists]
     results = fuse_results([one.results for one in lists], weights=weights or None, threshold=threshold)
-    write_kwslist(results, output, kwlist_filename=lists[0].kwlist_filename, language=lists[0].language)
+    write_kwslist(results, output, language=lists[0].language)

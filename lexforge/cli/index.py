@@ -24,6 +24,9 @@ def index(
         Path | None,
         typer.Option(help="A G2P model for unknown words.", show_default="trained on the lexicon"),
     ] = None,
+    confusion: Annotated[
+        Path | None, typer.Option(help="Phone confusion counts.", show_default="from phonetic features")
+    ] = None,
     calibration: Annotated[Path | None, typer.Option(help="A calibration written by `tune`.")] = None,
     lm_scale: Annotated[float, typer.Option(help="Weight of the lattices' LM scores; 0 removes them.")] = 1.0,
     keep_case: Annotated[bool, typer.Option("--keep-case", help="Tell Polish from polish.")] = False,
@@ -35,6 +38,7 @@ def index(
     threads: Threads = None,
 ) -> None:
     """Build a self-contained search index from lattices."""
+    from lexforge.confusion.model import read_confusion
     from lexforge.g2p.engines import read_g2p
     from lexforge.io.progress import log
     from lexforge.lexicon.formats import read_lexicon
@@ -49,6 +53,7 @@ def index(
         seed_lexicon=read_lexicon(seed_lexicon, encoding=encoding) if seed_lexicon else None,
         words_only=words_only,
         g2p=read_g2p(g2p) if g2p else None,
+        confusion=read_confusion(confusion, encoding=encoding) if confusion else None,
         calibration=read_calibration(calibration) if calibration else None,
         lm_scale=lm_scale,
         keep_case=keep_case,

@@ -25,7 +25,7 @@ Methods = Annotated[
     typer.Option(
         "--method",
         help="For unknown words: exact, proxies, phone-proxies or posterior-search. Repeat for several.",
-        show_default="all that the index allows",
+        show_default="the best that the index allows",
     ),
 ]
 Thorough = Annotated[bool, typer.Option("--thorough", help="Use posterior search for known words too.")]

@@ -150,7 +150,8 @@ struct Mass {
 
   void add(double term, int32_t began) {
     sum += term;
-    if (term > largest) largest = term, origin = began;
+    origin += (term > largest) * (began - origin);
+    largest = std::max(largest, term);
   }
 };
 
@@ -158,7 +159,7 @@ struct Mass {
 class Spotter {
  public:
   Spotter(const Model& model, const Graph& graph, double floor)
-      : model_(model), graph_(graph), floor_(floor), first_copy_(1, 0) {
+      : model_(model), graph_(graph), floor_(floor), contexts_(std::cbrt(floor)), first_copy_(1, 0) {
     const auto& first = model.variants.first;
     for (size_t n = 0; n < graph.phone.size(); ++n) {
       for (int32_t v = first[graph.phone(n)]; v < first[graph.phone(n) + 1]; ++v)
@@ -174,56 +175,58 @@ class Spotter {
     for (const int32_t c : active_) {
       std::fill_n(&mass_[c * model_.hmms.states], model_.hmms.states, Mass());
       copies_[c].active = false;
-      copies_[c].entering = Mass();
     }
+    for (const int32_t n : finished_) ended_[n] = Mass();
     active_.clear();
+    finished_.clear();
   }
 
-  // Lets the term begin at frame t. `before` is the loop's row for that boundary.
-  void begin(int32_t t, const uint8_t* before, double gate) {
-    for (int32_t left = 0; left < model_.hmms.phones; ++left)
-      if (const double mass = gate * model_.unpacked[before[left]]; before[left] < 255 && mass > floor_)
-        for (const int32_t n : starters_) enter(n, left, mass * graph_.initial(n), t);
-  }
-
-  // Takes in one frame, and returns the paths that end the term with it, joined to the loop's row `after`.
-  Mass step(const uint8_t* frame, double growth, const uint8_t* after) {
+  // Takes in frame t. The term may begin with it, from the loop's row `before` times `gate`. Returns the
+  // paths that end the term with it, joined to the loop's row `after`.
+  Mass step(int32_t t, const uint8_t* frame, double growth, const uint8_t* before, double gate,
+            const uint8_t* after) {
     const int32_t states = model_.hmms.states;
-    const double shrink = 1 / growth;
+    frame_ = frame, shrink_ = 1 / growth;
+    const double least = model_.unpacked[*std::min_element(before, before + model_.hmms.phones)] * contexts_;
+    for (int32_t left = 0; left < model_.hmms.phones; ++left)
+      if (const double mass = model_.unpacked[before[left]]; mass > least)
+        for (const int32_t n : starters_) enter(n, left, gate * mass * graph_.initial(n), t);
+    for (const int32_t n : finished_) {
+      const Mass ended = std::exchange(ended_[n], Mass());
+      for (int32_t e = graph_.first_edge[n]; e < graph_.first_edge[n + 1]; ++e)
+        enter(graph_.target(e), graph_.phone(n), ended.sum * graph_.weight(e), ended.origin);
+    }
+    finished_.clear();
+
     size_t kept = 0;
     for (const int32_t c : active_) {
       Copy& copy = copies_[c];
       Mass* m = &mass_[c * states];
       double total = 0;
       for (int32_t s = states; s-- > 0;) {
-        Mass next;
-        next.add(m[s].sum * model_.stay[s], m[s].origin);
-        if (s)
-          next.add(m[s - 1].sum * model_.advance[s - 1], m[s - 1].origin);
-        else
-          next.add(copy.entering.sum, copy.entering.origin);
-        if (next.sum > 0) next.sum *= model_.emission(frame, copy.hmm[s]) * shrink;
-        next.sum = next.sum < floor_ ? 0 : std::min(next.sum, kCeiling);
-        total += next.sum;
-        m[s] = next;
-        if (const double leaving = next.sum * model_.leave[s]; leaving > 0) {
-          if (ended_[copy.node].sum == 0) finished_.push_back(copy.node);
-          ended_[copy.node].add(leaving, next.origin);
-        }
+        const Mass& from = s ? m[s - 1] : copy.entering;
+        const double staying = m[s].sum * model_.stay[s], arriving = from.sum * (s ? model_.advance[s - 1] : 1);
+        const double sum = (staying + arriving) * model_.emission(frame, copy.hmm[s]) * shrink_;
+        m[s].origin += (arriving > staying) * (from.origin - m[s].origin);  // a branch here is seldom predicted
+        total += m[s].sum = std::min(sum, kCeiling);
       }
       copy.entering = Mass();
-      if ((copy.active = total > 0)) active_[kept++] = c;
+      if (!(copy.active = total > floor_)) {
+        std::fill_n(m, states, Mass());
+        continue;
+      }
+      active_[kept++] = c;
+      Mass& ended = ended_[copy.node];
+      const bool unlisted = ended.sum == 0;
+      for (int32_t s = 0; s < states; ++s) ended.add(m[s].sum * model_.leave[s], m[s].origin);
+      if (unlisted && ended.sum > 0) finished_.push_back(copy.node);
     }
     active_.resize(kept);
 
     Mass whole;
-    for (const int32_t n : finished_) {
-      const Mass ended = std::exchange(ended_[n], Mass());
-      for (int32_t e = graph_.first_edge[n]; e < graph_.first_edge[n + 1]; ++e)
-        enter(graph_.target(e), graph_.phone(n), ended.sum * graph_.weight(e), ended.origin);
-      whole.add(ended.sum * graph_.final(n) * model_.unpacked[after[graph_.phone(n)]], ended.origin);
-    }
-    finished_.clear();
+    for (const int32_t n : finished_)
+      if (graph_.final(n) > 0)
+        whole.add(ended_[n].sum * graph_.final(n) * model_.unpacked[after[graph_.phone(n)]], ended_[n].origin);
     return whole;
   }
 
@@ -238,17 +241,19 @@ class Spotter {
   };
 
   void enter(int32_t node, int32_t left, double mass, int32_t origin) {
-    if (mass <= floor_) return;
     const Variants& variants = model_.variants;
     const int32_t phone = graph_.phone(node);
     const int32_t c = first_copy_[node] + variants.of[phone * model_.hmms.phones + left] - variants.first[phone];
+    if (mass * model_.emission(frame_, copies_[c].hmm[0]) * shrink_ <= floor_) return;
     copies_[c].entering.add(mass, origin);
     if (!std::exchange(copies_[c].active, true)) active_.push_back(c);
   }
 
   const Model& model_;
   const Graph& graph_;
-  const double floor_;
+  const double floor_, contexts_;  // contexts get a third of the beam, since they are many and alike
+  const uint8_t* frame_ = nullptr;
+  double shrink_ = 1;
   std::vector<Copy> copies_;
   std::vector<int32_t> first_copy_, starters_, active_, finished_;
   std::vector<Mass> mass_, ended_;
@@ -285,8 +290,8 @@ nb::tuple spot(const Model& model, nb::handle term, nb::handle frames, In<float>
       // Gates count from the window's highest, so that the beam means the same everywhere.
       const double level = *std::max_element(&lead(first(w)), &lead(last(w)) + 1);
       for (int64_t t = first(w); t < last(w); ++t) {
-        spotter.begin(t, &before(t, 0), std::exp(lead(t) - level));
-        ends.push_back(spotter.step(&costs(t, 0), growth(t), &after(t + 1, 0)));
+        const double gate = std::exp(lead(t) - level);
+        ends.push_back(spotter.step(t, &costs(t, 0), growth(t), &before(t, 0), gate, &after(t + 1, 0)));
         if (ends.back().sum > 0) ends.back().sum *= std::exp(std::clamp(level + trail(t + 1), -200.0, 200.0));
       }
       ends.emplace_back();
@@ -303,15 +308,14 @@ nb::tuple spot(const Model& model, nb::handle term, nb::handle frames, In<float>
                         to_numpy(std::move(score)));
 }
 
-// One alignment of phones to frames, with the mean log posterior of each phone summarised as it goes.
+// One alignment of phones to frames, with the lowest mean log posterior of its phones so far.
 struct Alignment {
-  double score = kImpossible, current = 0, means = 0, worst = 0;
-  int32_t frames = 0, phones = 0;
+  double score = kImpossible, worst = 0, current = 0;
+  int32_t frames = 0;
 
   Alignment closed(double weight) const {
     if (score == kImpossible || weight <= 0) return {};
-    const double mean = current / frames;
-    return {score + std::log(weight), 0, means + mean, std::min(worst, mean), 0, phones + 1};
+    return {score + std::log(weight), std::min(worst, current / frames)};
   }
   void keep_better(const Alignment& other) {
     if (other.score > score) *this = other;
@@ -319,13 +323,13 @@ struct Alignment {
 };
 
 // For each stretch of rows, from the posteriors of phones alone: the log of their product over the frames,
-// summed over alignments (Tejedor et al. 2009, eq. 5); and the mean and worst phone of the best alignment.
+// summed over alignments (Tejedor et al. 2009, eq. 5); and the worst phone of the best alignment.
 nb::tuple direct(const Model& model, nb::handle term, In<uint8_t, 2> costs, In<int64_t> first, In<int64_t> last) {
   const Graph graph(term, model.hmms.phones);
   check(costs.shape(1) == model.hmms.units, kDamaged);
   check_windows(first, last, costs.shape(0));
   const size_t nodes = graph.phone.size();
-  std::vector<double> confidence, mean, worst;
+  std::vector<double> confidence, worst;
   {
     nb::gil_scoped_release release;
     std::vector<double> posterior(model.hmms.phones), log_posterior(posterior), mass;
@@ -362,11 +366,10 @@ nb::tuple direct(const Model& model, nb::handle term, In<uint8_t, 2> costs, In<i
         whole.keep_better(best[n].closed(graph.final(n)));
       }
       confidence.push_back(log_scale + std::log(sum));
-      mean.push_back(whole.phones ? whole.means / whole.phones : kImpossible);
-      worst.push_back(whole.phones ? whole.worst : kImpossible);
+      worst.push_back(whole.score > kImpossible ? whole.worst : kImpossible);
     }
   }
-  return nb::make_tuple(to_numpy(std::move(confidence)), to_numpy(std::move(mean)), to_numpy(std::move(worst)));
+  return nb::make_tuple(to_numpy(std::move(confidence)), to_numpy(std::move(worst)));
 }
 
 }  // namespace

@@ -1,12 +1,14 @@
 """Turning the evidence for a hit into a probability, by logistic regression.
 
-A calibration is a JSON object with one entry for each route by which terms are searched:
-`{"exact": {"weights": {"bias": 0.0, "exact": 1.0}, "count_scale": 1.0}, ...}`.
+A calibration is a JSON object with a model for each route by which terms are searched. `weights` turn a
+candidate's features into log odds. `rivalry`, if it is there, revises those in the light of the term's
+other candidates. `count_scale` multiplies the expected count from which the term's threshold follows.
 """
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -16,10 +18,11 @@ from lexforge.io.errors import LexforgeError, StrPath
 from lexforge.io.text import read_text
 
 Calibration = Mapping[str, Mapping[str, Any]]
+Features = Mapping[str, np.ndarray]
 
-DEFAULT: Calibration = {
-    "exact": {"weights": {"bias": 0.0, "exact": 1.0}, "count_scale": 1.0},
-}
+DEFAULT: Calibration = json.loads(files(__package__).joinpath("calibration.json").read_bytes())
+
+_CURE = "Give a calibration that `lexforge tune` wrote."
 
 
 def log_odds(probability: np.ndarray) -> np.ndarray:
@@ -27,24 +30,46 @@ def log_odds(probability: np.ndarray) -> np.ndarray:
     return np.log(clipped / (1 - clipped))
 
 
-def probability(features: Mapping[str, np.ndarray], weights: Mapping[str, float]) -> np.ndarray:
-    """The probability that each candidate is right. A feature with no weight does not count."""
-    odds = np.sum([weights.get(name, 0.0) * values for name, values in features.items()], axis=0)
+def weigh(features: Features, weights: Mapping[str, float]) -> np.ndarray:
+    """Log odds. A feature with no weight does not count."""
+    return np.sum([weights.get(name, 0.0) * values for name, values in features.items()], axis=0)
+
+
+def rivalry(odds: np.ndarray) -> Features:
+    """A faint best candidate is more often right than its odds say, and a good runner-up less often."""
+    total = np.full(len(odds), np.logaddexp.reduce(odds, initial=-6.0))
+    return {"bias": np.ones(len(odds)), "own": odds, "total": total, "strong_total": np.logaddexp(0, total)}
+
+
+def probability(features: Features, model: Mapping[str, Any]) -> np.ndarray:
+    """The probability that each of one term's candidates is right."""
+    odds = weigh(features, model["weights"])
+    if "rivalry" in model:
+        odds = weigh(rivalry(odds), model["rivalry"])
+    return _logistic(odds)
+
+
+def _logistic(odds: np.ndarray) -> np.ndarray:
     return np.exp(-np.logaddexp(0, -odds))
 
 
-def fit_weights(features: np.ndarray, right: np.ndarray, prior: np.ndarray, stiffness: float) -> np.ndarray:
+def fit_weights(
+    terms: Sequence[Features], right: np.ndarray, prior: Mapping[str, float], stiffness: float
+) -> dict[str, float]:
     """The likeliest weights under a Gaussian around `prior`, so that a small dev set does little harm."""
+    names = list(terms[0])
+    features = np.array([np.concatenate([term[name] for term in terms]) for name in names]).T
+    centre = np.array([prior.get(name, 0.0) for name in names])
     penalty = stiffness * np.maximum(features.var(axis=0), 1.0)
 
     def loss(weights: np.ndarray) -> float:
         odds = features @ weights
-        return np.logaddexp(0, odds).sum() - odds[right].sum() + penalty @ (weights - prior) ** 2 / 2
+        return np.logaddexp(0, odds).sum() - odds[right].sum() + penalty @ (weights - centre) ** 2 / 2
 
-    weights = prior
+    weights = centre
     for _ in range(100):  # Newton's method, halving a step that overshoots
-        guess = np.exp(-np.logaddexp(0, -features @ weights))
-        gradient = features.T @ (guess - right) + penalty * (weights - prior)
+        guess = _logistic(features @ weights)
+        gradient = features.T @ (guess - right) + penalty * (weights - centre)
         step = np.linalg.solve((features.T * (guess * (1 - guess))) @ features + np.diag(penalty), gradient)
         if gradient @ step < 1e-6:
             break
@@ -52,32 +77,33 @@ def fit_weights(features: np.ndarray, right: np.ndarray, prior: np.ndarray, stif
         while loss(weights - step) > current:
             step /= 2
         weights = weights - step
-    return weights
+    return {**prior, **dict(zip(names, weights.round(4).tolist(), strict=True))}
 
 
 def check_calibration(calibration: Any, path: StrPath | None = None) -> None:
     def is_number(value: Any) -> bool:
         return isinstance(value, int | float) and math.isfinite(value)
 
-    cure = "Give a calibration that `lexforge tune` wrote."
+    def are_weights(value: Any) -> bool:
+        return isinstance(value, Mapping) and all(map(is_number, value.values()))
+
     if not isinstance(calibration, Mapping):
-        raise LexforgeError("the calibration is not a JSON object", cure, path)
+        raise LexforgeError("the calibration is not a JSON object", _CURE, path)
     for route, model in calibration.items():
         if route not in DEFAULT:
-            raise LexforgeError(f"the calibration has the unknown route {route!r}", cure, path)
-        weights, scale = (model.get(key) if isinstance(model, Mapping) else None for key in DEFAULT[route])
-        if not (isinstance(weights, Mapping) and all(map(is_number, weights.values()))):
-            raise LexforgeError(f"the weights of {route!r} are not an object of numbers", cure, path)
-        if not (is_number(scale) and scale > 0):
-            raise LexforgeError(f"the count_scale of {route!r} is not a positive number", cure, path)
+            raise LexforgeError(f"the calibration has the unknown route {route!r}", _CURE, path)
+        model = model if isinstance(model, Mapping) else {}
+        if not (are_weights(model.get("weights")) and are_weights(model.get("rivalry", {}))):
+            raise LexforgeError(f"the weights of {route!r} are not an object of numbers", _CURE, path)
+        if not (is_number(model.get("count_scale")) and model["count_scale"] > 0):
+            raise LexforgeError(f"the count_scale of {route!r} is not a positive number", _CURE, path)
 
 
 def read_calibration(path: StrPath) -> Calibration:
     try:
         calibration = json.loads(read_text(path))
     except json.JSONDecodeError as error:
-        cure = "Give a calibration that `lexforge tune` wrote."
-        raise LexforgeError(f"it is not JSON ({error.msg})", cure, path, error.lineno) from error
+        raise LexforgeError(f"it is not JSON ({error.msg})", _CURE, path, error.lineno) from error
     check_calibration(calibration, path)
     return calibration
 

@@ -54,3 +54,13 @@ def term_graph(words: Sequence[Variants], ids: Mapping[str, int]) -> Graph:
     initial[target[~inner]], final[list(ends)] = weight[~inner], list(ends.values())
     source, target = (ends[inner].astype(np.int32) for ends in (source, target))
     return Graph(np.array(phones, np.int32), initial, final, source, target, weight[inner])
+
+
+def likeliest_strings(words: Sequence[Variants], count: int) -> list[tuple[Pronunciation, float]]:
+    """The likeliest pronunciations of a whole phrase, each weighed against the first."""
+    strings: list[tuple[Pronunciation, float]] = [((), 1.0)]
+    for variants in words:
+        best = max(variants.values())
+        joined = [(head + tail, p * q / best) for head, p in strings for tail, q in variants.items()]
+        strings = sorted(joined, key=lambda string: -string[1])[:count]
+    return strings

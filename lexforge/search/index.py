@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from lexforge.confusion.model import Confusion
 from lexforge.g2p.engines import G2P
 from lexforge.io.errors import LexforgeError, StrPath
 from lexforge.io.parallel import thread_map
@@ -24,7 +25,8 @@ from lexforge.lexicon.record import Entry, Lexicon
 from lexforge.search.calibration import Calibration, check_calibration
 from lexforge.search.frames import Acoustics, Frames, frames_of, join_frames, phone_bigram
 from lexforge.search.phones import decode_phones
-from lexforge.search.postings import Chain, Inverted, Postings, chain_of, invert
+from lexforge.search.postings import Chain, Inverted, Postings, chain_of, invert, likely_pairs
+from lexforge.search.proxy_lexicon import ProxyLexicon, build_proxy_lexicon, phone_lexicon
 from lexforge.search.timeline import Timeline, room
 from lexforge.speech.posteriorgram import Posteriorgrams
 from lexforge.speech.units import Units
@@ -55,6 +57,7 @@ class Index:
     known: frozenset[str]  # the words that count as in-vocabulary
     keep_case: bool
     g2p: G2P | None
+    confusion: Confusion | None
     calibration: Calibration
     store: Store
 
@@ -62,6 +65,11 @@ class Index:
     def duration(self) -> Seconds:
         """How much audio it covers."""
         return self.timeline.duration
+
+    @property
+    def hours(self) -> float:
+        """What limits per hour are multiplied by: less than an hour counts as one."""
+        return max(self.duration / 3600, 1.0)
 
     @cached_property
     def methods(self) -> tuple[str, ...]:
@@ -80,6 +88,15 @@ class Index:
         """The known words, and any others that the lattices hold. Exact look-up never loads it."""
         rows = json.loads(self.store.arrays["lexicon"].tobytes())
         return Lexicon(tuple(Entry(word, tuple(phones), weight) for word, phones, weight in rows))
+
+    @cached_property
+    def proxy_words(self) -> ProxyLexicon:
+        """The words, and pairs of words, that the lattices hold."""
+        return ProxyLexicon(self.words.labels, self.store.meta["proxy_phones"], **self.store.group("proxies"))
+
+    @cached_property
+    def proxy_phones(self) -> ProxyLexicon:
+        return phone_lexicon(self.phones.labels if self.phones else ())
 
     def __repr__(self) -> str:
         return f"<Index of {self.duration / 3600:.2f} h, searched by {', '.join(self.methods)}>"
@@ -119,6 +136,7 @@ def _from_store(store: Store) -> Index:
         frozenset(meta["known"]),
         meta["keep_case"],
         meta["g2p"] and G2P.from_store(meta["g2p"], store.arrays, "g2p/"),
+        meta["confusion"] and Confusion.from_json(meta["confusion"]),
         meta["calibration"],
         store,
     )
@@ -131,7 +149,7 @@ def build_index(
     lexicon: Lexicon | None = None,
     seed_words: Iterable[str] | None = None,
     g2p: G2P | None = None,
-    confusion: Any = None,
+    confusion: Confusion | None = None,
     posteriorgrams: Posteriorgrams | None = None,
     phone_lattices: Iterable[Lattice] | None = None,
     calibration: Calibration | None = None,
@@ -153,7 +171,7 @@ def build_index(
     old = open_index(path) if append else None
     meta: dict[str, Any] = {"parts": 0, "spans": {}, "words": [], "known": [], "acoustics": None, "g2p": None}
     meta |= {"phones": None if posteriorgrams is None and phone_lattices is None else []}
-    meta |= {"lm_scale": lm_scale, "keep_case": keep_case, "calibration": {}}
+    meta |= {"lm_scale": lm_scale, "keep_case": keep_case, "calibration": {}, "confusion": None}
     if old:
         _check_fit(old, posteriorgrams, meta["phones"] is not None, path)
         meta |= json.loads(json.dumps(old.store.meta))
@@ -161,6 +179,8 @@ def build_index(
     if calibration is not None:
         check_calibration(calibration)
         meta["calibration"] = calibration
+    if confusion is not None:
+        meta["confusion"] = confusion.to_json()
 
     def form(word: str) -> str:
         return index_form(word, meta["keep_case"])
@@ -180,6 +200,7 @@ def build_index(
 
     def arrays() -> Arrays:
         if old:
+            writer.pairs += [likely_pairs(postings) for _, postings in old.words.parts]
             yield from ((name, array) for name, array in old.store.arrays.items() if name.startswith("part"))
         for batch in _batches(track(lattices, "indexing")):
             yield from writer.part(batch)
@@ -194,6 +215,10 @@ def build_index(
         if g2p:
             meta["g2p"], own = g2p.to_store("g2p/")
             yield from own.items()
+            held = Lexicon(tuple(Entry(*key) for key in rows))
+            proxies = build_proxy_lexicon(held, words=meta["words"], pairs=np.concatenate(writer.pairs))
+            meta["proxy_phones"] = proxies.phones
+            yield from ((f"proxies/{name}", array) for name, array in proxies.arrays().items())
 
     write_store(path, _KIND, _VERSION, meta, arrays())
 
@@ -238,6 +263,7 @@ class _PartWriter:
             require_known_phones(lexicon, posteriorgrams.units.phones)
         self.meta, self.lexicon, self.posteriorgrams, self.threads = meta, lexicon, posteriorgrams, threads
         self.phones = None if phone_lattices is None else {one.utterance: one for one in phone_lattices}
+        self.pairs: list[np.ndarray] = []
         self.end = sum(room(Span(*span)) for span in meta["spans"].values())
 
     def part(self, batch: Sequence[Lattice]) -> Arrays:
@@ -277,6 +303,8 @@ class _PartWriter:
         ]
         self.meta[kind] = list(ids)
         chain, postings = invert(chains, _ORDER[kind], _FLOOR[kind])
+        if kind == "words":
+            self.pairs.append(likely_pairs(postings))
         yield from _named(f"{part}/{kind}", chain)
         yield from _named(f"{part}/{kind}/postings", postings)
 

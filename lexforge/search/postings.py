@@ -113,3 +113,10 @@ def invert(chains: Sequence[Chain], order: int, floor: float) -> tuple[Chain, Po
         np.concatenate([chain.share for chain in chains]),
     )
     return joined, Postings(*native.invert(joined, order, floor))
+
+
+def likely_pairs(postings: Postings) -> np.ndarray:
+    """The pairs of labels in postings of order 2, less those that are too unlikely to give a hit."""
+    pairs = np.stack(np.divmod(postings.keys, 1 << 31), axis=1) - 1
+    expected = np.diff(np.append(0, np.cumsum(postings.probability, dtype=float))[postings.first])
+    return pairs[(pairs[:, 1] >= 0) & (expected >= 1e-3)]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from lexforge.io.errors import LexforgeError
-from lexforge.io.progress import track
+from lexforge.io.progress import log, some, track
 from lexforge.lattice.record import Seconds
 from lexforge.search.calibration import DEFAULT, Calibration, check_calibration, probability
 from lexforge.search.decide import normalised_scores
@@ -21,6 +21,7 @@ _NEEDS = {
     "phone-proxies": "a lexicon, a G2P model, and posteriorgrams or phone lattices",
     "posterior-search": "a lexicon, a G2P model and posteriorgrams",
 }
+METHODS = tuple(_NEEDS)
 
 
 def search(
@@ -35,7 +36,7 @@ def search(
 ) -> list[Result]:
     """Find each term, with its hits best first. A score above 0.5 is a YES.
 
-    Every term is looked up exactly. One with an unknown word is also searched by `methods`, which are all
+    Every term is looked up exactly. One with an unknown word is also searched by `methods`, which are the best
     that the index allows unless they are named. `thorough` uses posterior search for known terms as well.
     `calibration` overrides the index's own, and `duration` the amount of audio that thresholds assume.
     """
@@ -47,12 +48,16 @@ def search(
             f"the duration searched cannot be {duration}", "Give a positive number of seconds."
         )
     models = {**DEFAULT, **index.calibration, **(calibration or {})}
-    results = []
+    results, faults = [], []
     for term in track(as_terms(terms), "searching"):
         began = time.perf_counter()
         evidence = gather(index, term, chosen, thorough, merge)
         hits = decide(index, evidence, models, duration or index.duration)
         results.append(Result(term, evidence.status, hits, time.perf_counter() - began, evidence.oov_count))
+        if evidence.status == "unpronounceable":
+            faults.append(f'"{term.text:.40}" ({evidence.fault:.150})')
+    if faults:
+        log.warning("warning: %d term(s) cannot be pronounced: %s", len(faults), some(faults))
     return results
 
 
@@ -64,7 +69,11 @@ def as_terms(terms: Iterable[Term | str]) -> list[Term]:
 
 
 def choose_methods(index: Index, methods: Iterable[str] | None, thorough: bool) -> Sequence[str]:
-    chosen = index.methods if methods is None else (methods,) if isinstance(methods, str) else tuple(methods)
+    if methods is None:  # phone proxies find nothing that posterior search does not
+        methods = [
+            m for m in index.methods if m != "phone-proxies" or "posterior-search" not in index.methods
+        ]
+    chosen = (methods,) if isinstance(methods, str) else tuple(methods)
     for method in chosen:
         if method not in _NEEDS:
             raise LexforgeError(f"{method!r} is not a search method", f"Choose from {', '.join(_NEEDS)}.")
@@ -81,9 +90,7 @@ def decide(index: Index, evidence: Evidence, calibration: Calibration, duration:
     if not len(evidence.start):
         return ()
     model = calibration[evidence.route]
-    scores = normalised_scores(
-        probability(evidence.features, model["weights"]), duration, model["count_scale"]
-    )
+    scores = normalised_scores(probability(evidence.features, model), duration, model["count_scale"])
     order = np.argsort(-scores, kind="stable")
     places = index.timeline.places(evidence.start[order], evidence.end[order])
     return tuple(

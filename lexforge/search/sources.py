@@ -37,7 +37,9 @@ def index_files(
     if any(store.resolve() == Path(path).resolve() for store in stores):
         raise LexforgeError("the index would overwrite these lattices", "Give it another name.", path)
     lattices = [read_lattices(store) for store in stores]
-    if lexicon is None and (files := [file for source in given if (file := source / "lexicon.txt").exists()]):
+    if lexicon is None and (
+        files := [file for source in given if (file := source / "decoded_lexicon.txt").exists()]
+    ):
         lexicon = merge_lexicons(*map(read_lexicon, files))
     if lexicon is None:
         lexicon = seed_lexicon

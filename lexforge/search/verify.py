@@ -1,136 +1,149 @@
-"""Posterior search: places proposed by the phone index, then verified on the stored posteriorgram."""
+"""Posterior search: the phone index proposes places, and the stored posteriorgram verifies them."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from lexforge.lexicon.record import Pronunciation
 from lexforge.native import postings as native
 from lexforge.search.frames import Acoustics, Frames
-from lexforge.search.graph import Graph, Variants, term_graph
+from lexforge.search.graph import Graph, Variants, likeliest_strings, term_graph
 from lexforge.search.index import Index
+from lexforge.search.lookup import Found
 from lexforge.search.merge import group_max, group_overlaps
 
-PHONE_SECONDS = 0.085
-BIN = 0.12
-PLACES = 300  # examined in each part of the index
-KEPT = 20
-BEAM = 16.0
-VOTERS = 8
-ORDERS = (2, 3)
+PHONE_SECONDS = 0.085  # a typical phone
+
+# What a place scores when the term does not fit there at all; no measure falls below this.
+WORST = {
+    "loop": -10.0,  # log odds of the term against a free loop of phones
+    "lattice": -40.0,  # log odds of the term spliced into the word lattice, against the lattice as it is
+    "direct": -10.0,  # Tejedor's direct posterior confidence: a log, per frame
+    "worst_phone": -15.0,  # the mean log posterior of the phone that fits worst
+    "starts_word": 0.0,  # the word lattice's posterior of a boundary at each end
+    "ends_word": 0.0,
+    "certainty": 0.0,  # how sure the word lattice is of its own words there
+}
+
+_VOTERS = 8  # pronunciations whose phone trigrams vote for places
+_VOTE_WIDTH = 0.12  # seconds
+_PLACES = 60  # examined for each hour of audio, and no fewer in all
+_KEPT = 10  # of each part's places, besides the hinted and the convincing
+_CONVINCING = 10.0  # log odds against the loop
+_BEAM = 10.0
+_SLACK = 0.09  # seconds by which a hit's ends may move to meet the word lattice
 
 
-def likeliest_strings(words: Sequence[Variants], count: int) -> list[tuple[Pronunciation, float]]:
-    """The likeliest pronunciations of a whole phrase."""
-    strings: list[tuple[Pronunciation, float]] = [((), 1.0)]
-    for variants in words:
-        joined = [(head + tail, p * q) for head, p in strings for tail, q in variants.items()]
-        strings = sorted(joined, key=lambda string: -string[1])[:count]
-    return strings
-
-
-def verify(index: Index, words: Sequence[Variants], hints: np.ndarray) -> dict[str, np.ndarray]:
-    """Where the term fits the posteriorgram best, as `start` and `end`, and the measures of that fit.
-
-    `hints` are further times to examine, at which other methods found it.
-    """
-    acoustics, phones, timeline = index.acoustics, index.phones, index.timeline
+def posterior_search(index: Index, words: Sequence[Variants], hints: np.ndarray) -> Found:
+    """Where the term fits best, scored against the phone loop. `hints` are further times to examine."""
+    acoustics, phones = index.acoustics, index.phones
     assert acoustics and phones
-    graph = term_graph(words, acoustics.ids)
-    strings = likeliest_strings(words, VOTERS)
-    grams, *ballot = _ballot(strings, phones.order)
-    encoded = phones.encode(grams)
+    graph, strings = term_graph(words, acoustics.ids), likeliest_strings(words, _VOTERS)
+    grams, slot, offset, weight = _ballot(strings, phones.order)
+    labels, bounds = phones.encode(grams)
     reach = round((0.2 + 0.7 * PHONE_SECONDS * len(strings[0][0])) / acoustics.frame_shift)
     found, first = [], 0
     for (chain, postings), (frames, first_row) in zip(phones.parts, acoustics.parts, strict=True):
-        origins = timeline.origins[first : first + len(first_row)]
+        part = _Part(acoustics, frames, first_row, index.timeline.origins[first : first + len(first_row)])
         first += len(first_row) - 1
-        times, votes = native.vote(chain, postings, phones.order, *encoded, *ballot, BIN)
-        times = np.append(times[_top(votes, PLACES)], hints[(origins[0] <= hints) & (hints < origins[-1])])
-        utterance = np.searchsorted(origins[1:-1], times + 0.5)
-        centre = first_row[utterance] + np.rint((times - origins[utterance]) / acoustics.frame_shift)
-        measures = _measure(
-            acoustics, graph, frames, first_row, _windows(centre, reach, utterance, first_row)
-        )
-        utterance = np.searchsorted(first_row[1:], measures["start"], "right")
-        for edge in ("start", "end"):
-            measures[edge] = (
-                origins[utterance] + (measures[edge] - first_row[utterance]) * acoustics.frame_shift
-            )
-        found.append(measures)
-    return {name: np.concatenate([part[name] for part in found]) for name in found[0]}
+        ballot = labels, bounds, slot, offset, weight
+        times, votes = native.vote(chain, postings, phones.order, *ballot, _VOTE_WIDTH)
+        hinted = part.rows(hints[(part.origins[0] <= hints) & (hints < part.origins[-1])])
+        places = max(math.ceil(_PLACES * part.seconds / min(index.duration + 1e-9, 3600)), _KEPT)
+        while True:  # a term that is spoken often needs more places
+            centres = np.append(hinted, part.rows(times[_top(votes, places)]))
+            start, end, loop = part.spot(graph, centres, reach)
+            if places >= len(votes) or (loop > _CONVINCING).sum() < places / 4:
+                break
+            places *= 4
+        hinted.sort()
+        kept = (loop > _CONVINCING) | (np.searchsorted(hinted, start) < np.searchsorted(hinted, end))
+        kept[_top(loop, _KEPT)] = True
+        found.append(part.measure(graph, start[kept], end[kept]) | {"loop": loop[kept]})
+    joined = {name: np.concatenate([part[name] for part in found]) for name in found[0]}
+    measures = {name: joined[name].clip(min=worst) for name, worst in WORST.items()}
+    return Found(joined["start"], joined["end"], measures["loop"], measures)
 
 
-def _ballot(strings: Sequence[tuple[Pronunciation, float]], order: int) -> tuple:
-    """The term's phone n-grams, with the slot, the distance to the term's middle and the weight of each."""
-    votes: dict[Pronunciation, list] = {}
+def _ballot(
+    strings: Sequence[tuple[Pronunciation, float]], order: int
+) -> tuple[list[Pronunciation], np.ndarray, np.ndarray, np.ndarray]:
+    """The term's phone n-grams, with each one's position, its distance to the term's middle and its weight."""
+    votes: dict[Pronunciation, list[float]] = {}
     total = sum(probability for _, probability in strings)
     for phones, probability in strings:
-        for size in {min(n, len(phones)) for n in ORDERS}:
-            for position in range(len(phones) - size + 1):
-                offset = (len(phones) / 2 - position) * PHONE_SECONDS
-                slot = position * (order + 1) + size
-                votes.setdefault(phones[position : position + size], [slot, offset, 0.0])[2] += (
-                    probability / total
-                )
+        for position in range(max(len(phones) - order + 1, 1)):
+            offset = (len(phones) / 2 - position) * PHONE_SECONDS
+            vote = votes.setdefault(phones[position : position + order], [position, offset, 0.0])
+            vote[2] += probability / total
     grams = sorted(votes, key=votes.__getitem__)
-    slot, offset, weight = np.array([votes[gram] for gram in grams]).T.copy()
-    return grams, slot.astype(np.int32), offset, weight
+    slots, offsets, weights = np.array([votes[gram] for gram in grams]).T.copy()
+    return grams, slots.astype(np.int32), offsets, weights
 
 
 def _top(values: np.ndarray, count: int) -> np.ndarray:
     return np.argpartition(-values, count)[:count] if len(values) > count else np.arange(len(values))
 
 
-def _windows(
-    centre: np.ndarray, reach: int, utterance: np.ndarray, first_row: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The rows within `reach` of each centre and inside its utterance, joined where they overlap."""
-    first, last = (
-        np.sort(np.clip(centre + shift, first_row[utterance], first_row[utterance + 1] - 1)).astype(np.int64)
-        for shift in (-reach, reach)
-    )
-    apart = np.ones(len(first) + 1, bool)
-    apart[1:-1] = first[1:] > last[:-1]
-    return first[apart[:-1]], last[apart[1:]]
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """One part's frames, with the first row and the time of each utterance, and of the part's end."""
 
+    acoustics: Acoustics
+    frames: Frames
+    first_row: np.ndarray
+    origins: np.ndarray
 
-def _measure(
-    acoustics: Acoustics,
-    graph: Graph,
-    frames: Frames,
-    first_row: np.ndarray,
-    windows: tuple[np.ndarray, np.ndarray],
-) -> dict[str, np.ndarray]:
-    model = acoustics.model
-    _, start, end, loop = model.spot(graph, frames, frames.loop_lead, frames.loop_trail, *windows, BEAM)
-    best = _top(loop, 4 * KEPT)
-    best = best[group_overlaps(start[best].astype(float), end[best].astype(float), loop[best])[0]]
-    best = best[_top(loop[best], KEPT)]
-    start, end, loop = start[best], end[best], loop[best]
+    @property
+    def seconds(self) -> float:
+        return self.first_row[-1] * self.acoustics.frame_shift
 
-    slack = round(0.09 / acoustics.frame_shift)
-    utterance = np.searchsorted(first_row[1:], start, "right")
-    first, last = (
-        np.maximum(start - slack, first_row[utterance]),
-        np.minimum(end + slack, first_row[utterance + 1] - 1),
-    )
-    window, wstart, wend, spliced = model.spot(
-        graph, frames, frames.word_lead, frames.word_trail, first, last, BEAM + 10
-    )
-    direct, mean, worst = model.direct(graph, frames.costs, start, end)
-    near = np.arange(-1, 2) * max(slack // 3, 1)
-    rows = len(frames.costs) - 1
-    return {
-        "start": start,
-        "end": end,
-        "loop": loop,
-        "lattice": group_max(spliced, window, len(start), -40.0),
-        "direct": (direct / (end - start)).clip(min=-10),
-        "mean_phone": mean.clip(min=-10),
-        "worst_phone": worst.clip(min=-15),
-        "starts_word": frames.boundary[(start[:, None] + near).clip(0, rows)].sum(axis=1).clip(max=1),
-        "ends_word": frames.boundary[(end[:, None] + near).clip(0, rows)].sum(axis=1).clip(max=1),
-        "certainty": np.array([frames.certainty[a:b].mean() for a, b in zip(start, end, strict=True)]),
-    }
+    def rows(self, times: np.ndarray) -> np.ndarray:
+        utterance = np.searchsorted(self.origins[1:-1], times + 0.5)
+        frames = np.rint((times - self.origins[utterance]) / self.acoustics.frame_shift).astype(np.int64)
+        return self.moved(self.first_row[utterance], frames)
+
+    def times(self, rows: np.ndarray) -> np.ndarray:
+        utterance = np.searchsorted(self.first_row[1:], rows, "right")
+        return self.origins[utterance] + (rows - self.first_row[utterance]) * self.acoustics.frame_shift
+
+    def moved(self, rows: np.ndarray, by: np.ndarray | int) -> np.ndarray:
+        """Rows shifted, but not out of their utterances."""
+        utterance = np.searchsorted(self.first_row[1:], rows, "right")
+        return np.minimum(np.maximum(rows + by, self.first_row[utterance]), self.first_row[utterance + 1] - 1)
+
+    def spot(self, graph: Graph, centres: np.ndarray, reach: int) -> tuple[np.ndarray, ...]:
+        """The first row, end row and log odds of the term's best fits within `reach` rows of the centres."""
+        first, last = (self.moved(np.sort(centres), by) for by in (-reach, reach))
+        apart = np.ones(len(centres) + 1, bool)
+        apart[1:-1] = first[1:] > last[:-1]
+        frames, windows = self.frames, (first[apart[:-1]], last[apart[1:]])
+        gates = frames.loop_lead, frames.loop_trail
+        _, start, end, odds = self.acoustics.model.spot(graph, frames, *gates, *windows, _BEAM)
+        best, _ = group_overlaps(start.astype(float), end.astype(float), odds)
+        return start[best], end[best], odds[best]
+
+    def measure(self, graph: Graph, start: np.ndarray, end: np.ndarray) -> dict[str, np.ndarray]:
+        model, frames = self.acoustics.model, self.frames
+        slack = round(_SLACK / self.acoustics.frame_shift)
+        windows = self.moved(start, -slack), self.moved(end, slack)
+        window, _, _, spliced = model.spot(
+            graph, frames, frames.word_lead, frames.word_trail, *windows, 2 * _BEAM
+        )
+        direct, worst = model.direct(graph, frames.costs, start, end)
+        near = np.arange(-(slack // 3), slack // 3 + 1)
+        boundary = (
+            np.take(frames.boundary, np.add.outer([start, end], near), mode="clip").sum(axis=2).clip(max=1)
+        )
+        return {
+            "start": self.times(start),
+            "end": self.times(end),
+            "lattice": group_max(spliced, window, len(start), -np.inf),
+            "direct": direct / (end - start),
+            "worst_phone": worst,
+            "starts_word": boundary[0],
+            "ends_word": boundary[1],
+            "certainty": np.array([frames.certainty[a:b].mean() for a, b in zip(start, end, strict=True)]),
+        }

@@ -1,0 +1,121 @@
+"""Compare search methods, merging rules and fusion on a development set.
+
+    python recipes/compare_search.py DECODED $DATA/speech/librispeech/dev [--only NAME...]
+
+DECODED is a folder that `lexforge decode` wrote for that set. "default" is ATWV with the packaged calibration,
+and "tuned" with one learnt on the other two thirds of the terms. `--defaults FILE` takes several pairs of
+folders, and writes the calibration learnt on all of them: that is how the packaged one is made.
+"""
+
+import argparse
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+
+from lexforge.confusion.estimate import estimate_confusion, phone_pairs
+from lexforge.io.table import read_transcripts
+from lexforge.lattice.record import read_lattices
+from lexforge.lexicon.formats import read_lexicon
+from lexforge.score.occurrences import find_references
+from lexforge.score.reference import read_ecf, read_rttm
+from lexforge.score.twv import term_weighted_value
+from lexforge.search.calibration import DEFAULT, write_calibration
+from lexforge.search.evidence import gather
+from lexforge.search.fuse import fuse
+from lexforge.search.index import open_index
+from lexforge.search.nist import read_kwlist
+from lexforge.search.search import decide
+from lexforge.search.sources import index_files
+from lexforge.search.terms import Result
+from lexforge.study.tuning import fit_model, judge
+
+FOLDS = 3
+RULES = ("max", "acc", "med-acc", "max-acc")
+OOV = {
+    "proxies": ["proxies"],
+    "proxies, LM scores removed": ["proxies"],
+    "phone-proxies": ["phone-proxies"],
+    "proxies + phone-proxies": ["proxies", "phone-proxies"],
+    "posterior-search": ["posterior-search"],
+    "proxies + posterior-search": ["proxies", "posterior-search"],
+}
+FUSIONS = [("proxies", "phone-proxies"), ("phone-proxies", "posterior-search")]
+
+
+def conditions(decoded, data, seed, folder, only):
+    """Each condition's name, index and judged evidence, with the references."""
+    kwlist = read_kwlist(data / "kwlist.xml")
+    references = find_references(kwlist, read_ecf(data / "ecf.xml"), read_rttm(data / "ref.rttm"))
+    lattices, lexicon = read_lattices(decoded / "lattices"), read_lexicon(decoded / "decoded_lexicon.txt")
+    confusion = estimate_confusion(phone_pairs(read_transcripts(data / "text"), lattices, lexicon).pairs)
+    options = {"lexicon": lexicon, "seed_lexicon": seed, "confusion": confusion}
+    index_files([decoded], folder / "index", **options)
+    index_files([decoded], folder / "acoustic", words_only=True, lm_scale=0, **options)
+    index, without_lm = open_index(folder / "index"), open_index(folder / "acoustic")
+
+    plans = {f"IV exact, {rule}": (index, [], False, rule) for rule in RULES}
+    plans["IV thorough"] = index, [], True, "max-acc"
+    plans["OOV exact"] = index, [], False, "max-acc"
+    for name, methods in OOV.items():
+        plans[f"OOV {name}"] = without_lm if "LM" in name else index, methods, False, "max-acc"
+    for name, (searched, *how) in plans.items():
+        if not only or name in only:
+            terms = [t for t in kwlist.terms if index.known.issuperset(t.words) == name.startswith("IV")]
+            found = [gather(searched, term, *how) for term in terms]
+            yield name, searched, [judge(searched, evidence, references) for evidence in found], references
+
+
+def results_of(index, trials, calibration):
+    found = (trial.evidence for trial in trials)
+    return [Result(one.term, one.status, decide(index, one, calibration, index.duration)) for one in found]
+
+
+def fit(trials):
+    by_route = defaultdict(list)
+    for trial in trials:
+        by_route[trial.evidence.route].append(trial)
+    return {**DEFAULT, **{route: model for route, own in by_route.items() if (model := fit_model(own))}}
+
+
+def compare(decoded, data, seed, folder, only):
+    """Print the table for one set, and yield the trials that defaults are learnt from."""
+    tuned = {}
+    print(f"{decoded}\ncondition\tdefault\ttuned\tSTWV")
+    for name, index, trials, references in conditions(decoded, data, seed, folder, only):
+        tuned[name] = []
+        for fold in range(FOLDS):
+            others = [trial for number, trial in enumerate(trials) if number % FOLDS != fold]
+            tuned[name] += results_of(index, trials[fold::FOLDS], fit(others))
+        terms = [trial.evidence.term.id for trial in trials]
+        plain, best = (
+            term_weighted_value(references, results, terms=terms)
+            for results in (results_of(index, trials, DEFAULT), tuned[name])
+        )
+        print(f"{name}\t{plain.atwv:.3f}\t{best.atwv:.3f}\t{best.stwv:.3f}", flush=True)
+        if "exact" not in name and "LM" not in name:
+            yield from trials
+    for pair in FUSIONS:
+        if all(f"OOV {name}" in tuned for name in pair):
+            fused = fuse(tuned[f"OOV {name}"] for name in pair)
+            value = term_weighted_value(references, fused, terms=[result.term.id for result in fused])
+            print(f"OOV fuse({', '.join(pair)})\t\t{value.atwv:.3f}\t{value.stwv:.3f}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("folders", nargs="+", type=Path, metavar="DECODED DATA")
+    parser.add_argument("--seed-lexicon", type=read_lexicon, help="the real words, if some are hallucinated")
+    parser.add_argument("--only", nargs="+")
+    parser.add_argument("--defaults", type=Path)
+    given = parser.parse_args()
+    trials = []
+    for decoded, data in zip(given.folders[::2], given.folders[1::2], strict=True):
+        with tempfile.TemporaryDirectory() as folder:
+            trials += compare(decoded, data, given.seed_lexicon, Path(folder), given.only)
+    if given.defaults:
+        learnt = fit(trial for trial in trials if trial.evidence.route != "exact")
+        write_calibration({r: {**model, "count_scale": 1.0} for r, model in learnt.items()}, given.defaults)
+
+
+if __name__ == "__main__":
+    main()
