@@ -14,11 +14,12 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from lexforge.g2p.protocol import Arrays, Example, Guess, Source, Symbols
+from lexforge.g2p.protocol import Arrays, Example, Guess, Limits, Source, Symbols
 
 _LONGEST_AFFIX, _SHORTEST_STEM = 6, 3
 _LARGEST_FAMILY = 40  # a stem that more words share is not a stem
 _FEWEST_PAIRS = 2
+_MOST_TRUST = 0.98
 
 Pair = tuple[Symbols, Symbols]  # letters and phones
 
@@ -53,8 +54,8 @@ class Analogy:
         known = tuple(dict.fromkeys((source.letters, phones) for source, phones in examples))
         return cls(known, _learn(known, cls.replaces), _learn(_backwards(known), cls.replaces))
 
-    def convert(self, sources: Sequence[Source], nbest: int, mass: float) -> list[list[Guess]]:
-        return [self._guess(source.letters)[:nbest] for source in sources]
+    def convert(self, sources: Sequence[Source], limits: Limits) -> list[list[Guess]]:
+        return [self._guess(source.letters)[: limits.nbest] for source in sources]
 
     def _guess(self, word: Symbols) -> list[Guess]:
         suffixes, prefixes = self._ends
@@ -66,8 +67,8 @@ class Analogy:
         for phones, precision in prefixes.propose(word[::-1]):
             proposals[phones[::-1]].append(precision)
         weights = {phones: self.support(precisions) for phones, precisions in proposals.items() if phones}
-        # What the best rule would get wrong is left over for pronunciations that nothing proposes.
-        trust = max(map(max, proposals.values()), default=0)
+        # What the rules would all get wrong is left over for pronunciations that nothing proposes.
+        trust = min(sum(map(max, proposals.values())), _MOST_TRUST)
         total = sum(weights.values())
         return sorted(((phones, trust * w / total) for phones, w in weights.items()), key=lambda g: -g[1])
 
@@ -116,7 +117,7 @@ def _learn(known: Sequence[Pair], replaces: bool) -> tuple[Rule, ...]:
                 if old != new and (replaces or not old or not new):
                     changes[old, new].append((before, after))
     return tuple(
-        Rule(old, new, *change, count / (len(pairs) + 1))
+        Rule(old, new, *change, count / (len(pairs) + 0.2))
         for (old, new), pairs in changes.items()
         if len(pairs) >= _FEWEST_PAIRS
         for change, count in Counter(_difference(*pair) for pair in pairs).items()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from lexforge.g2p.engines import G2P, LONGEST
-from lexforge.g2p.protocol import Guess, Source
+from lexforge.g2p.protocol import Guess, Limits, Source
 from lexforge.g2p.script import compose, describe, respell, word_source
 from lexforge.io.errors import LexforgeError
 from lexforge.io.parallel import thread_map
@@ -27,11 +27,18 @@ class Conversion:
 
 
 def pronounce(
-    model: G2P, words: Iterable[str], *, nbest: int = 1, mass: float = 1.0, threads: int | None = None
+    model: G2P,
+    words: Iterable[str],
+    *,
+    nbest: int = 1,
+    mass: float = 1.0,
+    quick: bool = False,
+    threads: int | None = None,
 ) -> Conversion:
     """Give each distinct word its likeliest pronunciations, until there are `nbest` or they sum to `mass`.
 
-    These are the limits V and Q of Chen (2016), section 2.3.3. Headwords keep their case.
+    These are the limits V and Q of Chen (2016), section 2.3.3. Headwords keep their case. `quick`
+    narrows the joint engine's search to three paths.
     """
     if model.reverse:
         raise LexforgeError("this G2P model spells pronunciations", "Train one without --reverse.")
@@ -46,7 +53,9 @@ def pronounce(
 
     entries: list[Entry] = []
     skipped = {}
-    for word, guesses in _convert(model, map(normalise, words), source_of, nbest, mass, threads):
+    for word, guesses in _convert(
+        model, map(normalise, words), source_of, Limits(nbest, mass, quick), threads
+    ):
         if guesses:
             entries += [Entry(word, phones, probability) for phones, probability in guesses]
         else:
@@ -67,7 +76,9 @@ def spell(
         raise LexforgeError("this G2P model pronounces words", "Train one with --reverse.")
     entries: list[Entry] = []
     skipped = {}
-    for phones, guesses in _convert(model, map(_phones, pronunciations), Source, nbest, mass, threads):
+    for phones, guesses in _convert(
+        model, map(_phones, pronunciations), Source, Limits(nbest, mass), threads
+    ):
         spellings: dict[str, float] = {}  # marks in two orders may compose to one word
         for letters, probability in guesses:
             word = compose(letters)
@@ -98,10 +109,10 @@ def _convert(
     model: G2P,
     items: Iterable[T],
     source_of: Callable[[T], Source],
-    nbest: int,
-    mass: float,
+    limits: Limits,
     threads: int | None,
 ) -> Iterator[tuple[T, list[Guess]]]:
+    nbest, mass, _ = limits
     if nbest < 1:
         raise LexforgeError(f"cannot give the {nbest} best guesses", "Ask for 1 or more.")
     if not 0 < mass <= 1:
@@ -113,7 +124,7 @@ def _convert(
             for item, source in zip(batch, map(source_of, batch), strict=True)
             if 0 < len(source.letters) <= LONGEST and model.symbols.issuperset(source.letters)
         }
-        found = model._converter.convert(list(readable.values()), nbest, mass) if readable else []
+        found = model._converter.convert(list(readable.values()), limits) if readable else []
         if mass < 1:
             found = [guesses[: within_mass((p for _, p in guesses), mass)] for guesses in found]
         by_item = dict(zip(readable, found, strict=True))

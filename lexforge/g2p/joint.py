@@ -16,16 +16,17 @@ import numpy as np
 
 from lexforge.g2p.align import Alignment, align
 from lexforge.g2p.inventory import Inventory
-from lexforge.g2p.protocol import Arrays, Example, Guess, Source, nest, unnest
+from lexforge.g2p.protocol import Arrays, Example, Guess, Limits, Source, nest, unnest
 from lexforge.io.parallel import thread_map
 from lexforge.lm.estimate import estimate_lm
 from lexforge.lm.model import NgramModel
 from lexforge.native.joint import Searcher, train_network
 
 _ORDER = 6
+_MOST_EPOCHS = 24
 _SMOOTHING = 0.2
 _NGRAM_WEIGHT, _NETWORK_WEIGHT = 0.18, 0.32
-_WIDTH, _MARGIN, _WIDE_MARGIN = 12, 4.0, 10.0
+_BEAM, _QUICK_BEAM, _WIDE_BEAM = (8, 3.5), (3, 2.0), (16, 10.0)  # widths and margins
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +59,14 @@ class Joint:
         scale = sharpness(len(alignment.capitals))
         return cls(alignment.inventory, forward, backward, (scale * _NGRAM_WEIGHT, scale * _NETWORK_WEIGHT))
 
-    def convert(self, sources: Sequence[Source], nbest: int, mass: float) -> list[list[Guess]]:
-        found = self.search(sources, nbest, _WIDTH, _MARGIN)[0]
+    def convert(self, sources: Sequence[Source], limits: Limits) -> list[list[Guess]]:
+        nbest, mass, quick = limits
+        found = self.search(sources, nbest, *(_QUICK_BEAM if quick else _BEAM))[0]
         # The runners-up to a sure guess lie outside the usual beam, and are sought only if they are wanted.
-        wanted = nbest if mass == 1 else 1
+        wanted = nbest if mass > 0.9 and not quick else 1
         if short := [index for index, guesses in enumerate(found) if len(guesses) < wanted]:
-            width = max(_WIDTH, 3 * nbest)
-            wider = self.search([sources[index] for index in short], nbest, width, _WIDE_MARGIN)[0]
+            width = max(_WIDE_BEAM[0], 3 * nbest)
+            wider = self.search([sources[index] for index in short], nbest, width, _WIDE_BEAM[1])[0]
             for index, guesses in zip(short, wider, strict=True):
                 if not found[index] or (guesses and guesses[0][0] == found[index][0][0]):
                     found[index] = guesses  # the first guess must not depend on how many are asked for
@@ -122,7 +124,7 @@ def _train_reader(alignment: Alignment) -> Reader:
     tokens = names[alignment.paths].tolist()
     words = (tokens[first:last] for first, last in pairwise(alignment.spellings.offsets.tolist()))
     ngram = estimate_lm(words, _ORDER, smoothing=_SMOOTHING)
-    epochs = max(4, min(24, round(12 * (50_000 / len(tokens)) ** 0.33)))
+    epochs = min(_MOST_EPOCHS, max(4, round(12 * (50_000 / len(tokens)) ** 0.33)))
     network = train_network(
         alignment.inventory, alignment.spellings, alignment.capitals, alignment.paths, epochs
     )

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Self
 
 import numpy as np
 
 from lexforge.g2p.align import Alignment
 from lexforge.g2p.inventory import Inventory, Ragged
+from lexforge.g2p.protocol import Arrays
 from lexforge.io.errors import require
 from lexforge.io.progress import track
 
@@ -15,9 +18,9 @@ import torch  # noqa: E402
 from torch import Tensor, nn  # noqa: E402
 
 _EMBEDDING, _HIDDEN = 64, 128
-_DROPOUT, _LETTER_DROPOUT, _SMOOTH = 0.3, 0.05, 0.0
+_DROPOUT, _LETTER_DROPOUT = 0.3, 0.05
 _RATE, _DECAY = 0.006, 0.1
-_LAYERS = 1
+_WORDS_SCORED_AT_ONCE = 32
 
 
 class Network(nn.Module):
@@ -32,7 +35,7 @@ class Network(nn.Module):
         self.capital = nn.Parameter(torch.empty(_EMBEDDING))
         self.trait_vectors = nn.Parameter(torch.empty(int(traits.values.max()) + 1, _EMBEDDING + _HIDDEN))
         self.own_vectors = nn.Parameter(torch.empty(len(inventory.graphones), _HIDDEN))
-        self.encoder = nn.LSTM(_EMBEDDING, _HIDDEN, _LAYERS, batch_first=True, bidirectional=True)
+        self.encoder = nn.LSTM(_EMBEDDING, _HIDDEN, batch_first=True, bidirectional=True)
         self.context = nn.Linear(2 * _HIDDEN, 2 * _HIDDEN)
         self.histories = nn.ModuleList(nn.LSTM(_EMBEDDING, _EMBEDDING, batch_first=True) for _ in range(2))
         self.links = nn.ModuleList(nn.Linear(_EMBEDDING, _HIDDEN) for _ in range(2))
@@ -68,12 +71,20 @@ class Network(nn.Module):
         chosen = torch.searchsorted(choices, paths).expand(2, -1, -1)[..., None]
         return logp.gather(3, chosen).sum((0, 2, 3)) / 2
 
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: tensor.numpy() for name, tensor in self.state_dict().items()}
+
+    def load(self, arrays: Arrays) -> Self:
+        self.load_state_dict({name: torch.tensor(array) for name, array in arrays.items()})
+        return self
+
     def _history(self, direction: int, said: Tensor) -> Tensor:
         earlier = nn.functional.pad(said[:, :-1], (0, 0, 1, 0))
         return self.links[direction](self.histories[direction](earlier)[0])
 
 
-def train_network(alignment: Alignment, seed: int, epochs: int, size: int) -> Network:
+def train_network(alignment: Alignment, epochs: int, size: int, seed: int) -> Network:
+    """Train on batches of `size` words. All chance comes from `seed`, so networks can train side by side."""
     noise, random = torch.Generator().manual_seed(seed), np.random.default_rng(seed)
     network = Network(alignment.inventory)
     for name, parameter in network.named_parameters():
@@ -83,7 +94,7 @@ def train_network(alignment: Alignment, seed: int, epochs: int, size: int) -> Ne
     letters, paths = torch.tensor(alignment.spellings.values).long(), torch.tensor(alignment.paths).long()
     capitals = torch.tensor(alignment.capitals)
     for epoch in track(range(epochs), "Neural G2P epochs"):
-        batches = list(same_length_batches(alignment.spellings, random.permutation(len(capitals)), size))
+        batches = list(_same_length_batches(alignment.spellings, random.permutation(len(capitals)), size))
         for step, index in enumerate(random.permutation(len(batches))):
             words, places = batches[index]
             done = (epoch + (step + 0.5) / len(batches)) / epochs
@@ -96,7 +107,34 @@ def train_network(alignment: Alignment, seed: int, epochs: int, size: int) -> Ne
     return network
 
 
-def same_length_batches(
+def score_paths(
+    network: Network, spellings: Ragged, capitals: np.ndarray, paths: np.ndarray, counts: np.ndarray
+) -> np.ndarray:
+    """The network's ln P of each path. Word w has `counts[w]` of them, and they lie end to end in `paths`."""
+    scores = np.zeros(counts.sum())
+    owner = np.repeat(np.arange(len(counts)), counts)
+    starts = np.append(0, np.cumsum(np.diff(spellings.offsets)[owner]))
+    for words, places in _same_length_batches(spellings, np.flatnonzero(counts), _WORDS_SCORED_AT_ONCE):
+        rows = np.flatnonzero(np.isin(owner, words))
+        own_paths = paths[starts[rows, None] + np.arange(places.shape[1])]
+        inputs = spellings.values[places], capitals[words], own_paths, np.searchsorted(words, owner[rows])
+        with torch.no_grad():
+            scores[rows] = network(*(torch.tensor(array).long() for array in inputs)).numpy()
+    return scores
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """These matrices are too small to share among threads, and the sums would depend on their number."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+def _same_length_batches(
     spellings: Ragged, words: np.ndarray, size: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Batches that need no padding: the words, and where their letters are in `spellings.values`."""

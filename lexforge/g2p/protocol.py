@@ -24,16 +24,19 @@ class Source(NamedTuple):
 Example = tuple[Source, Symbols]
 
 
+class Limits(NamedTuple):
+    nbest: int  # the most guesses to give
+    mass: float = 1.0  # the caller drops the guesses after this much probability, so they need not be found
+    quick: bool = False  # a few more errors are a fair price for speed
+
+
 class Engine(Protocol):
     @classmethod
     def train(cls, examples: Sequence[Example], threads: int | None) -> Self:
         """Learn from at least one example. Neither side of an example is empty."""
 
-    def convert(self, sources: Sequence[Source], nbest: int, mass: float) -> list[list[Guess]]:
-        """Up to `nbest` distinct guesses for each source, best first. Every letter was seen in training.
-
-        The caller drops the guesses that come after `mass` is reached, so they need not be found.
-        """
+    def convert(self, sources: Sequence[Source], limits: Limits) -> list[list[Guess]]:
+        """Distinct guesses for each source, best first. Every letter was seen in training."""
 
     def to_store(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """JSON data and arrays."""

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from lexforge.g2p.protocol import Arrays, Example, Guess, Source
+from lexforge.g2p.protocol import Arrays, Example, Guess, Limits, Source
 from lexforge.g2p.script import compose, decompose
 from lexforge.io.errors import LexforgeError, StrPath
 from lexforge.io.progress import log
@@ -34,7 +34,7 @@ class Sequitur:
         assert model is not None
         return cls(model)
 
-    def convert(self, sources: Sequence[Source], nbest: int, mass: float) -> list[list[Guess]]:
+    def convert(self, sources: Sequence[Source], limits: Limits) -> list[list[Guess]]:
         # A model from elsewhere may have been trained on composed letters.
         composed = any(letter != decompose(letter) and len(letter) == 1 for letter in self.model["letters"])
         letters = set(self.model["letters"])
@@ -44,7 +44,7 @@ class Sequitur:
             else source.letters
             for source in sources
         ]
-        found = _call("convert", model=self.model, words=words, nbest=nbest)
+        found = _call("convert", model=self.model, words=words, nbest=limits.nbest)
         return [[(tuple(phones), probability) for phones, probability in guesses] for guesses in found]
 
     def to_store(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

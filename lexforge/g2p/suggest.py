@@ -13,7 +13,6 @@ from lexforge.io.text import normalise
 from lexforge.lexicon.record import Lexicon, Pronunciation
 
 _SPANS = (1, 2, 3, 4)
-_POWER, _LEN, _DOUBT = 1.0, 0.0, 1.0
 
 
 @dataclass(frozen=True)
@@ -54,8 +53,8 @@ def suggest_words(
 
     def worth(word: str) -> float:
         pieces = _pieces(word)
-        taught = sum(doubt[piece] / (1 + seen[piece]) ** _POWER for piece in pieces) / len(pieces) ** _LEN
-        return (1 - suggestions[word].confidence) ** _DOUBT * taught
+        taught = sum(doubt[piece] / (1 + seen[piece]) ** 2 for piece in pieces)
+        return (1 - suggestions[word].confidence) * taught / len(pieces)  # long words take longer
 
     # Choosing a word only lowers the worth of others, so a stale worth is an upper bound.
     queue = sorted((-worth(word), word) for word in suggestions)

@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -16,8 +17,8 @@ _FOLDS = 4
 _FEWEST_WORDS = 20  # fewer cannot vouch for each other
 _MOST_TRAINING_ENTRIES = 10_000
 _NBEST = 10
-_FLOOR = 1e-5
-_THRESHOLD = 0.0
+_LIKELY = 0.001
+_NOVEL = 0.05  # the count given to a difference that no other entry has
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,8 @@ class Suspect:
 def find_suspects(lexicon: Lexicon, *, threads: int | None = None) -> tuple[Suspect, ...]:
     """Entries that a G2P model trained on the other words finds very unlikely, the most suspect first.
 
-    They are slips of the pen, swapped lines, loan words and abbreviations. A tiny lexicon has none.
+    They are slips of the pen, swapped lines, loan words and abbreviations. At most a tenth of the
+    entries are listed, and none of a lexicon with under 20 words.
     """
     entries = [e for e in lexicon if e.word and e.phones and max(len(e.word), len(e.phones)) <= LONGEST // 4]
     words = sorted({entry.word.lower() for entry in entries})
@@ -39,27 +41,40 @@ def find_suspects(lexicon: Lexicon, *, threads: int | None = None) -> tuple[Susp
     shuffler = random.Random(0)
     shuffler.shuffle(words)
     fold_of = {word: index % _FOLDS for index, word in enumerate(words)}
-    suspects: list[Suspect] = []
+    guesses: dict[str, tuple[Entry, ...]] = {}
     for fold in track(range(_FOLDS), "Cross-validation"):
-        held = [entry for entry in entries if fold_of[entry.word.lower()] == fold]
         rest = [entry for entry in entries if fold_of[entry.word.lower()] != fold]
-        suspects += _judge(held, shuffler.sample(rest, min(len(rest), _MOST_TRAINING_ENTRIES)), threads)
-    return tuple(sorted(suspects, key=lambda suspect: -suspect.score))
+        rest = shuffler.sample(rest, min(len(rest), _MOST_TRAINING_ENTRIES))
+        held = (entry.word for entry in entries if fold_of[entry.word.lower()] == fold)
+        model = train_g2p(Lexicon(tuple(rest)), threads=threads)
+        found = pronounce(model, held, nbest=_NBEST, threads=threads).lexicon
+        guesses |= {word: found[word] for word in found.words}
+    judged = [(entry, guesses[entry.word]) for entry in entries if entry.word in guesses]
+    ranked = sorted(_suspects(judged), key=lambda suspect: -suspect.score)
+    return tuple(ranked[: len(entries) // 10])
 
 
-def _judge(held: Sequence[Entry], rest: Sequence[Entry], threads: int | None) -> Iterator[Suspect]:
-    model = train_g2p(Lexicon(tuple(rest)), threads=threads)
-    guessed = pronounce(model, (entry.word for entry in held), nbest=_NBEST, threads=threads).lexicon
-    for entry in held:
-        if entry.word in guessed:
-            guesses = guessed[entry.word]
-            score = _score(entry, guesses)
-            if score > _THRESHOLD:
-                yield Suspect(entry, guesses[0].phones, score)
-
-
-def _score(entry: Entry, guesses: Sequence[Entry]) -> float:
-    """-ln P(entry), were it one of the guesses copied with some slips."""
-    return -math.log(
-        sum(g.probability * _FLOOR ** Levenshtein.distance(g.phones, entry.phones) for g in guesses) + 1e-300
+def _suspects(judged: Sequence[tuple[Entry, Sequence[Entry]]]) -> Iterator[Suspect]:
+    """A difference that recurs is the model's weakness or the language's freedom, and counts for less."""
+    recurrences = Counter(
+        edit for entry, made in judged for edit in set(_edits(made[0].phones, entry.phones))
     )
+    chances = Counter(phone for _, made in judged for phone in {"", *made[0].phones})
+    for entry, made in judged:
+        if sum(guess.probability for guess in made if guess.phones == entry.phones) < _LIKELY:
+            own = set(_edits(made[0].phones, entry.phones))
+            score = min(
+                -math.log(guess.probability)
+                - sum(
+                    math.log((recurrences[edit] - (edit in own) + _NOVEL) / (chances[edit[0]] + 1))
+                    for edit in _edits(guess.phones, entry.phones)
+                )
+                for guess in made
+            )
+            yield Suspect(entry, made[0].phones, score)
+
+
+def _edits(guess: Pronunciation, phones: Pronunciation) -> Iterator[tuple[str, str]]:
+    """Each phone of the guess that changes, and what it becomes; "" stands for none."""
+    for kind, source, target in Levenshtein.editops(guess, phones):
+        yield "" if kind == "insert" else guess[source], "" if kind == "delete" else phones[target]

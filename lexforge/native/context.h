@@ -13,10 +13,8 @@
 constexpr int32_t kWidth = 64;
 using Vector = std::array<float, kWidth>;
 
-inline void add(float* to, const float* row, float scale = 1) {
-  Vector sum;  // a copy, so that the compiler need not fear that the two overlap
-  for (int32_t k = 0; k < kWidth; ++k) sum[k] = to[k] + scale * row[k];
-  std::copy(sum.begin(), sum.end(), to);
+inline void add(float* __restrict to, const float* __restrict row, float scale = 1) {
+  for (int32_t k = 0; k < kWidth; ++k) to[k] += scale * row[k];
 }
 
 inline float dot(const float* a, const float* b) {
@@ -117,10 +115,10 @@ class Trainer {
 
   std::vector<float> release() { return std::move(weights_); }
 
-  // One step of size `rate` towards path[i].
-  void learn(Span word, bool capital, const int32_t* path, int32_t i, float rate) {
+  // One step of size `rate` towards path[i]. False if there was nothing to learn, as with most letters.
+  bool learn(Span word, bool capital, const int32_t* path, int32_t i, float rate) {
     const int32_t first = inventory_.first_graphone(word[i]), last = inventory_.first_graphone(word[i] + 1);
-    if (last - first == 1) return;
+    if (last - first == 1) return false;
     Vector hidden{}, gate, gradient{};
     present_.clear();
     const auto use = [&](size_t row, float strength) {
@@ -141,7 +139,7 @@ class Trainer {
     for (int32_t g = first; g < last; ++g)
       features_.of_output(g, [&](size_t row) { logp_[g - first] += dot(hidden.data(), at(row)); });
     log_softmax(logp_);
-    if (logp_[path[i] - first] > -0.02f) return;  // nothing to learn, as with most letters
+    if (logp_[path[i] - first] > -0.02f) return false;
 
     const float hidden_square = dot(hidden.data(), hidden.data());
     for (int32_t g = first; g < last; ++g) {
@@ -155,6 +153,7 @@ class Trainer {
     for (int32_t k = 0; k < kWidth; ++k) gradient[k] *= gate[k];
     const float square = dot(gradient.data(), gradient.data());
     for (const auto& [row, strength] : present_) update(row, gradient, square, strength, rate);
+    return true;
   }
 
   // SplitMix64: the same on every platform, unlike the standard distributions.

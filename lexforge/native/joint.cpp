@@ -25,12 +25,16 @@ Out<float> train_network(nb::handle inventory_record, const RaggedArrays& spelli
     std::iota(order.begin(), order.end(), 0);
     const double steps = double(epochs) * order.size();
     double step = 0;
+    std::vector<int32_t> next_epoch(paths.size());  // a letter that is already learnt sits out for a while
     for (int32_t epoch = 0; epoch < epochs; ++epoch) {
       for (size_t k = order.size(); k > 1; --k) std::swap(order[k - 1], order[trainer.random() % k]);
       for (size_t w : order) {
         const float rate = 0.1f * float(1 - step++ / steps);
-        for (int32_t i = 0; i < words[w].size; ++i)
-          trainer.learn(words[w], capitals(w), paths.data() + words.offsets(w), i, rate);
+        for (int32_t i = 0; i < words[w].size; ++i) {
+          int32_t& turn = next_epoch[words.offsets(w) + i];
+          if (turn <= epoch && !trainer.learn(words[w], capitals(w), paths.data() + words.offsets(w), i, rate))
+            turn = epoch + 2 + trainer.random() % 4;
+        }
       }
     }
   }
@@ -138,9 +142,10 @@ class Search {
     for (int32_t h = 0; h < int32_t(beam_.size()); ++h) {
       forward_.predict(word_[i], contexts_[i], path(h), i, scores_);
       const auto consider = [&](int32_t k) {
-        float score = beam_[h].score + scores_[k];
-        if (score < best - margin_) return;  // the n-gram can only lower it
+        // The n-gram, which is slow to ask, mostly dislikes what the network dislikes.
+        if (beam_[h].score + 1.5f * scores_[k] < best - margin_) return;
         const Backoff::Step step = forward_.step(beam_[h].state, first + k);
+        float score = beam_[h].score + scores_[k];
         score += step.logp + (i + 1 == word_.size ? forward_.finish(step.state) : 0);
         if (!std::isfinite(score) || score < best - margin_) return;
         best = std::max(best, score);
