@@ -29,6 +29,7 @@ METHODS = ("mixture", "syllables")
 
 _LONGEST_WORD = 40
 _BATCHES = 200
+_PRONOUNCED_WITH_CARE = 200_000  # few real words lie further down, so speed counts for more there
 _SPELLINGS, _SPELLING_MASS = 3, 0.8  # the thesis's limits on the spellings of one pronunciation
 _SYLLABLE_ORDER, _MOST_SYLLABLES = 3, 12
 
@@ -99,12 +100,12 @@ def _is_well_formed(word: str) -> bool:
 def _pronounce_first(
     candidates: Iterator[tuple[str, float]], count: int, g2p: G2P, min_phones: int, threads: int | None
 ) -> tuple[list[Entry], dict[str, float]]:
-    def pronounced(batch: list[tuple[str, float]]) -> list[tuple[Entry, float]]:
-        scores = dict(batch)
-        entries = pronounce(g2p, scores, threads=1).lexicon
+    def pronounced(batch: list[tuple[int, tuple[str, float]]]) -> list[tuple[Entry, float]]:
+        scores = dict(candidate for _, candidate in batch)
+        entries = pronounce(g2p, scores, quick=batch[0][0] >= _PRONOUNCED_WITH_CARE, threads=1).lexicon
         return [(Entry(e.word, e.phones), scores[e.word]) for e in entries if len(e.phones) >= min_phones]
 
-    found = chain.from_iterable(thread_map(pronounced, _batches(candidates, count), threads))
+    found = chain.from_iterable(thread_map(pronounced, _batches(enumerate(candidates), count), threads))
     entries, logp = [], {}
     for entry, score in track(islice(found, count), "Pronouncing new words", count):
         entries.append(entry)
