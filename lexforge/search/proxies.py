@@ -30,7 +30,7 @@ class ProxySettings:
 
     nbest: int = 200
     beam: float = 8.0  # how much more than the best proxy another may cost
-    min_phones: int = 4  # shorter terms get no proxies, since nearly all their hits would be false
+    min_phones: int = 3  # shorter terms get no proxies, since nearly all their hits would be false
     boundary_insertion: float = 1.2  # for each phone that sticks out
     boundary_deletion: float = 1.0  # as a share of a deletion's cost
     word_cost: float = 0.5  # for each word after the first
@@ -42,7 +42,9 @@ class ProxySettings:
                 raise LexforgeError(f"the proxy setting {name} is {value}", f"Give {least} or more.")
 
 
-PHONE_PROXIES = ProxySettings(nbest=50, boundary_deletion=1.0, word_cost=0.0)
+# For searching an index, where every proxy costs a look-up and cheap overhangs crowd out better proxies.
+WORD_PROXIES = ProxySettings(nbest=300, beam=9.0, boundary_insertion=1.2, effort=20000)
+PHONE_PROXIES = ProxySettings(nbest=50, word_cost=0.0, effort=20000)
 
 
 @dataclass(frozen=True, eq=False)
