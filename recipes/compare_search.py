@@ -2,8 +2,8 @@
 
     python recipes/compare_search.py DECODED $DATA/speech/librispeech/dev [--only NAME...]
 
-DECODED is a folder that `lexforge decode` wrote for that set. "default" is ATWV with the packaged calibration,
-and "tuned" with one learnt on the other two thirds of the terms. `--defaults FILE` takes several pairs of
+DECODED is a folder that `lexforge decode` wrote for that set. "default" is ATWV with the packaged weights,
+and "tuned" with those learnt on the other two thirds of the terms. `--defaults FILE` takes several pairs of
 folders, and writes the calibration learnt on all of them: that is how the packaged one is made.
 """
 

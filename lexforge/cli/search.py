@@ -5,19 +5,24 @@ import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from io import BufferedReader
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
 from lexforge.cli._options import AsJson, Encoding
+from lexforge.io.atomic import require_writable
 from lexforge.io.errors import LexforgeError
 from lexforge.io.progress import log, some
+from lexforge.io.text import read_lines
 
 if TYPE_CHECKING:
     from lexforge.search.terms import Result
 
 app = typer.Typer()
+
+_RUNNERS_UP = 3  # the NO decisions shown for a term with no YES
 
 IndexFile = Annotated[Path, typer.Argument(help="An index written by `index`.")]
 Methods = Annotated[
@@ -46,7 +51,7 @@ def search(
         typer.Option(help="Take the duration searched from this ECF.", show_default="the index's"),
     ] = None,
     merge: Merge = "max-acc",
-    everything: Annotated[bool, typer.Option("--all", help="Print the NO decisions too.")] = False,
+    everything: Annotated[bool, typer.Option("--all", help="Print every NO decision too.")] = False,
     as_json: AsJson = False,
     encoding: Encoding = None,
 ) -> None:
@@ -58,6 +63,8 @@ def search(
     from lexforge.search.terms import Kwlist, Term
 
     opened = open_index(index)
+    if output:
+        require_writable(output)
     options: dict[str, Any] = {"methods": methods or None, "thorough": thorough, "merge": merge}
     if calibration:
         options["calibration"] = read_calibration(calibration)
@@ -89,28 +96,29 @@ def search(
 
 
 def _typed_lines(encoding: str | None) -> Iterator[str]:
-    """Lines as they are typed at a terminal or sent down a pipe; a redirected file is read whole."""
-    from lexforge.io.text import read_lines
-
-    if sys.stdin.seekable() and not sys.stdin.isatty() or encoding:
-        yield from (line for _, line in read_lines("-", encoding))
-        return
+    """The lines of standard input. UTF-8 ones come as they are typed or sent; others are read whole."""
     if sys.stdin.isatty():
         log.info("Type a word or phrase on each line. Ctrl-D ends.")
-    for raw in sys.stdin.buffer:
-        if line := raw.decode(errors="replace").strip("\ufeff \t\r\n"):
-            yield line
+    if encoding or cast(BufferedReader, sys.stdin.buffer).peek(1)[:1] in (b"\xff", b"\xfe", b"\x1f"):
+        yield from (line for _, line in read_lines("-", encoding))
+        return
+    for number, raw in enumerate(sys.stdin.buffer, 1):
+        try:
+            lines = raw.decode().split("\r")
+        except UnicodeDecodeError as error:
+            raise LexforgeError(
+                "it is not UTF-8", "Name its encoding with --encoding.", "-", number
+            ) from error
+        yield from filter(None, (line.strip("\ufeff\x1a \t\n") for line in lines))
 
 
 def _print_hits(results: Sequence["Result"], everything: bool) -> None:
     for result in results:
-        text = " ".join(result.term.words)
-        for hit in result.hits:
-            if hit.decision or everything:
-                place = f"{hit.recording}\t{hit.channel}\t{hit.start:.2f}\t{hit.duration:.2f}"
-                print(f"{text}\t{place}\t{hit.score:.3f}\t{'YES' if hit.decision else 'NO'}\t{hit.method}")
+        text, yes = " ".join(result.term.words), sum(hit.decision for hit in result.hits)
+        for hit in result.hits if everything else result.hits[: yes or _RUNNERS_UP]:
+            place = f"{hit.recording}\t{hit.channel}\t{hit.start:.2f}\t{hit.duration:.2f}"
+            print(f"{text}\t{place}\t{hit.score:.3f}\t{'YES' if hit.decision else 'NO'}\t{hit.method}")
         sys.stdout.flush()
-        yes = sum(hit.decision for hit in result.hits)
         counts = f"{yes} YES, {len(result.hits) - yes} NO, {result.search_time * 1000:.0f} ms"
         log.info('"%.60s": %s, %s', text, result.status, counts)
 
@@ -141,6 +149,7 @@ def tune(
     from lexforge.search.nist import read_kwlist
     from lexforge.study.tuning import tune_search
 
+    require_writable(output)
     listed = read_kwlist(kwlist, encoding=encoding)
     references = find_references(listed, read_ecf(ecf), read_rttm(rttm, encoding=encoding))
     options: dict[str, Any] = {"methods": methods or None, "thorough": thorough, "merge": merge}

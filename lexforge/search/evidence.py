@@ -62,11 +62,9 @@ def gather(index: Index, term: Term, methods: Sequence[str], thorough: bool, mer
         found |= {name: _PROXIES[name](index, variants) for name in methods if name in _PROXIES}
         if "posterior-search" in methods:
             found["posterior-search"] = posterior_search(index, _weighted(variants), _hints(index, found))
-        route = (
-            "thorough" if not unknown else methods[-1] if "posterior-search" in found else "+".join(methods)
-        )
+        route = "+".join(worthwhile(methods)) if unknown else "thorough"
         start, end, method, features = _join(found)
-        tempo = np.log((end - start).clip(min=0.01) / (phones * PHONE_SECONDS))
+        tempo = np.log(np.clip((end - start) / (phones * PHONE_SECONDS), 1 / 3, 3))
         features |= {"phones": np.full(len(start), np.log(phones)), "tempo": tempo, "odd_tempo": tempo**2}
     else:
         route, hits = "exact", found["exact"]
@@ -78,6 +76,11 @@ def gather(index: Index, term: Term, methods: Sequence[str], thorough: bool, mer
         }
     features |= {"bias": np.ones(len(start)), "phrase": np.full(len(start), float(len(words) > 1))}
     return Evidence(term, status, unknown, fault, route, start, end, method, features)
+
+
+def worthwhile(methods: Sequence[str]) -> list[str]:
+    """Phone proxies add nothing to posterior search, which starts from the same index."""
+    return [method for method in methods if method != "phone-proxies" or "posterior-search" not in methods]
 
 
 def _pronunciations(index: Index, term: Term, words: Sequence[str]) -> tuple[list[list[Entry]], str]:

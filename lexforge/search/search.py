@@ -10,7 +10,7 @@ from lexforge.io.progress import log, some, track
 from lexforge.lattice.record import Seconds
 from lexforge.search.calibration import DEFAULT, Calibration, check_calibration, probability
 from lexforge.search.decide import normalised_scores
-from lexforge.search.evidence import Evidence, gather
+from lexforge.search.evidence import Evidence, gather, worthwhile
 from lexforge.search.index import Index
 from lexforge.search.merge import MergeRule, check_rule
 from lexforge.search.terms import Hit, Result, Term
@@ -36,8 +36,8 @@ def search(
 ) -> list[Result]:
     """Find each term, with its hits best first. A score above 0.5 is a YES.
 
-    Every term is looked up exactly. One with an unknown word is also searched by `methods`, which are the best
-    that the index allows unless they are named. `thorough` uses posterior search for known terms as well.
+    Every term is looked up exactly. One with an unknown word is also searched by `methods`, by default the
+    best that the index allows. `thorough` uses posterior search for known terms as well.
     `calibration` overrides the index's own, and `duration` the amount of audio that thresholds assume.
     """
     chosen = choose_methods(index, methods, thorough)
@@ -69,10 +69,7 @@ def as_terms(terms: Iterable[Term | str]) -> list[Term]:
 
 
 def choose_methods(index: Index, methods: Iterable[str] | None, thorough: bool) -> Sequence[str]:
-    if methods is None:  # phone proxies find nothing that posterior search does not
-        methods = [
-            m for m in index.methods if m != "phone-proxies" or "posterior-search" not in index.methods
-        ]
+    methods = worthwhile(index.methods) if methods is None else methods
     chosen = (methods,) if isinstance(methods, str) else tuple(methods)
     for method in chosen:
         if method not in _NEEDS:

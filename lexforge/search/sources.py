@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lexforge.g2p.engines import train_g2p
+from lexforge.io.atomic import require_writable
 from lexforge.io.errors import LexforgeError, StrPath
 from lexforge.io.progress import log
 from lexforge.lattice.record import read_lattices
@@ -16,6 +17,8 @@ from lexforge.lexicon.merge import merge_lexicons
 from lexforge.lexicon.record import Lexicon
 from lexforge.search.index import build_index
 from lexforge.speech.posteriorgram import Posteriorgrams, read_posteriorgrams
+
+_LATTICES, _POSTERIORGRAMS, _LEXICON = "lattices", "posteriorgrams", "decoded_lexicon.txt"
 
 
 def index_files(
@@ -33,13 +36,13 @@ def index_files(
     A new index with no `g2p` gets one trained on `seed_lexicon`, or else on the lexicon.
     """
     given = list(map(Path, sources))
-    stores = [source / "lattices" if source.is_dir() else source for source in given]
-    if any(store.resolve() == Path(path).resolve() for store in stores):
-        raise LexforgeError("the index would overwrite these lattices", "Give it another name.", path)
+    stores = [source / _LATTICES if source.is_dir() else source for source in given]
+    inputs = [*stores, *(source / name for source in given for name in (_POSTERIORGRAMS, _LEXICON))]
+    if Path(path).resolve() in map(Path.resolve, inputs):
+        raise LexforgeError("the index would overwrite its own input", "Give it another name.", path)
+    require_writable(path)
     lattices = [read_lattices(store) for store in stores]
-    if lexicon is None and (
-        files := [file for source in given if (file := source / "decoded_lexicon.txt").exists()]
-    ):
+    if lexicon is None and (files := [file for source in given if (file := source / _LEXICON).exists()]):
         lexicon = merge_lexicons(*map(read_lexicon, files))
     if lexicon is None:
         lexicon = seed_lexicon
@@ -55,7 +58,7 @@ def index_files(
 
 def _posteriorgrams(sources: Sequence[Path]) -> Posteriorgrams | None:
     """Those of all the folders, as one."""
-    files = [source / "posteriorgrams" for source in sources]
+    files = [source / _POSTERIORGRAMS for source in sources]
     if not any(file.exists() for file in files):
         return None
     cure = "Index it separately, or leave all posteriorgrams out with --words-only."

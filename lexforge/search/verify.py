@@ -70,7 +70,7 @@ def posterior_search(index: Index, words: Sequence[Variants], hints: np.ndarray)
 def _ballot(
     strings: Sequence[tuple[Pronunciation, float]], order: int
 ) -> tuple[list[Pronunciation], np.ndarray, np.ndarray, np.ndarray]:
-    """The term's phone n-grams, with each one's position, its distance to the term's middle and its weight."""
+    """The term's phone n-grams, with the position, distance to the term's middle and weight of each."""
     votes: dict[Pronunciation, list[float]] = {}
     total = sum(probability for _, probability in strings)
     for phones, probability in strings:
