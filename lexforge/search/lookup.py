@@ -1,7 +1,7 @@
 """The methods that read lattices alone: exact look-up, word proxies and phone proxies."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,10 +9,8 @@ from lexforge.lexicon.record import Entry
 from lexforge.search.index import Index
 from lexforge.search.merge import MergeRule, group_overlaps, merge_overlaps
 from lexforge.search.postings import Inverted
-from lexforge.search.proxies import PHONE_PROXIES, Proxies, ProxySettings, find_proxies
+from lexforge.search.proxies import PHONE_PROXIES, WORD_PROXIES, Proxies, find_proxies
 
-_WORD_PROXIES = ProxySettings(nbest=300, beam=9.0, min_phones=3)
-_PHONE_PROXIES = replace(PHONE_PROXIES, min_phones=3)
 _VARIANTS = 5  # of each word; edits reach the rest
 _HIGH_YIELD = 20  # expected occurrences an hour
 _MOST_HITS = 40  # an hour
@@ -38,7 +36,7 @@ def exact(index: Index, words: Sequence[str], merge: MergeRule) -> Found:
 def word_proxies(index: Index, variants: Sequence[Sequence[Entry]]) -> Found:
     """Hits of the indexed word sequences that sound like the term (Chen 2016, eq. 3.3), best first."""
     likeliest = [word[:_VARIANTS] for word in variants]
-    proxies = find_proxies(index.proxy_words, likeliest, confusion=index.confusion, settings=_WORD_PROXIES)
+    proxies = find_proxies(index.proxy_words, likeliest, confusion=index.confusion, settings=WORD_PROXIES)
     return _proxy_hits(index.words, proxies, index.hours)
 
 
@@ -46,7 +44,7 @@ def phone_proxies(index: Index, variants: Sequence[Sequence[Entry]]) -> Found:
     """Hits of the phone strings that are like the term's (Chen 2016, eq. 3.2), best first."""
     assert index.phones
     likeliest = [word[:_VARIANTS] for word in variants]
-    proxies = find_proxies(index.proxy_phones, likeliest, confusion=index.confusion, settings=_PHONE_PROXIES)
+    proxies = find_proxies(index.proxy_phones, likeliest, confusion=index.confusion, settings=PHONE_PROXIES)
     return _proxy_hits(index.phones, proxies, index.hours)
 
 
