@@ -13,7 +13,7 @@ import typer
 
 from lexforge.lexicon.formats import read_lexicon
 from lexforge.lexicon.record import Entry, Lexicon
-from lexforge.search.proxies import ProxySettings, find_proxies
+from lexforge.search.proxies import WORD_PROXIES, find_proxies
 from lexforge.search.proxy_fst import ProxyTransducers
 from lexforge.search.proxy_lexicon import build_proxy_lexicon
 
@@ -33,8 +33,8 @@ def report(name, lexicon, terms, settings):
     return found, seconds
 
 
-def main(words: int = 6000, terms: int = 200, compared: int = 10, huge: int = 1_000_000) -> None:
-    rng, settings = random.Random(0), ProxySettings()
+def main(words: int = 6000, terms: int = 200, compared: int = 8, huge: int = 1_000_000) -> None:
+    rng, settings = random.Random(0), WORD_PROXIES
     entries = list(read_lexicon(pocketsphinx.get_model_path("en-us/cmudict-en-us.dict")))
     rng.shuffle(entries)
     lexicon = Lexicon(tuple(entries[:words]))

@@ -29,10 +29,14 @@ def proxies(
     ] = None,
     rule: Annotated[str, typer.Option(help="How counts become costs: chen, pinto or kaldi.")] = "chen",
     nbest: Annotated[int, typer.Option(min=1, help="The most proxies for a term.")] = 20,
-    beam: Annotated[
-        float | None, typer.Option(min=0, help="Nats that a proxy may cost over the best.")
-    ] = None,
-    min_phones: Annotated[int | None, typer.Option(min=0, help="Give shorter terms no proxies.")] = None,
+    beam: Annotated[float, typer.Option(min=0, help="Nats that a proxy may cost over the best.")] = 8.0,
+    min_phones: Annotated[int, typer.Option(min=0, help="Give shorter terms no proxies.")] = 3,
+    boundary_insertion: Annotated[
+        float, typer.Option(min=0, help="Cost of each phone that sticks out beyond the term.")
+    ] = 0.5,
+    boundary_deletion: Annotated[
+        float, typer.Option(min=0, help="Share of a deletion's cost that is paid at the term's ends.")
+    ] = 1.0,
     phones: Annotated[bool, typer.Option("--phones", help="Give phone proxies, not word proxies.")] = False,
     fst: Annotated[Path | None, typer.Option(help="Also write OpenFst files to this folder.")] = None,
     encoding: Encoding = None,
@@ -51,9 +55,14 @@ def proxies(
     listed = [term.text for term in read_kwlist(kwlist, encoding=encoding).terms] if kwlist else []
     if not (texts := [" ".join(fields(text.replace("\n", " "))) for text in (*(terms or ()), *listed)]):
         raise LexforgeError("there are no terms", "Name some, or give --kwlist.")
-    chosen: dict = {"nbest": nbest, "beam": beam, "min_phones": min_phones}
-    defaults = PHONE_PROXIES if phones else ProxySettings()
-    settings = replace(defaults, **{name: value for name, value in chosen.items() if value is not None})
+    settings = replace(
+        PHONE_PROXIES if phones else ProxySettings(),
+        nbest=nbest,
+        beam=beam,
+        min_phones=min_phones,
+        boundary_insertion=boundary_insertion,
+        boundary_deletion=boundary_deletion,
+    )
     model = read_confusion(confusion, rule=rule, encoding=encoding) if confusion else Confusion(rule=rule)
     known = read_lexicon(lexicon, encoding=encoding)
     found = term_proxies(
@@ -69,8 +78,8 @@ def proxies(
         for phrase, cost in zip(each.phrases, each.costs, strict=True):
             print(f"{term}\t{' '.join(phrase)}\t{cost:.2f}")
     for term, cause in found.skipped.items():
-        log.warning("warning: no proxies for %r: %s", term, cause)
-    if rough := [term for term, each in found.proxies.items() if not each.exact]:
+        log.warning("warning: no proxies for %r: %s", term[:60], cause)
+    if rough := [term[:60] for term, each in found.proxies.items() if not each.exact]:
         log.warning("warning: the search was pruned, and may have missed proxies of %s", some(rough))
     if not found.proxies:
         raise LexforgeError("no term has a proxy", "See the causes above; --min-phones 0 admits short terms.")

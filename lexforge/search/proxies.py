@@ -1,7 +1,7 @@
 """Proxies: sequences of known words that sound like a term, K ∘ L2 ∘ E′ ∘ L1⁻¹ (Chen 2016, eq. 3.3).
 
-E′ aligns the term with a proxy. Phones of the term before the first aligned pair and after the last are
-deleted at a discount. If that pair is a match, the proxy's word may stick out beyond it at a small cost, as
+E′ aligns the term with a proxy. Phones of the term before the first aligned pair and after the last have their
+own deletion cost. If that pair is a match, the proxy's word may stick out beyond it at a small cost, as
 "samba loon" does for "balloon". No whole word may, since the proxy without it finds the same hits.
 """
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from lexforge.confusion.model import Confusion
 from lexforge.io.errors import LexforgeError
+from lexforge.io.progress import log, some
 from lexforge.lexicon.record import Entry, Pronunciation
 from lexforge.native import proxies as native
 from lexforge.search.proxy_lexicon import ProxyLexicon
@@ -28,13 +29,13 @@ _PRIOR = Confusion()
 class ProxySettings:
     """Costs are in nats."""
 
-    nbest: int = 200
+    nbest: int = 20
     beam: float = 8.0  # how much more than the best proxy another may cost
     min_phones: int = 3  # shorter terms get no proxies, since nearly all their hits would be false
-    boundary_insertion: float = 1.2  # for each phone that sticks out
+    boundary_insertion: float = 0.5  # for each phone that sticks out
     boundary_deletion: float = 1.0  # as a share of a deletion's cost
     word_cost: float = 0.5  # for each word after the first
-    effort: int = 20000  # the most states to expand; a large lexicon raises it to a quarter of its nodes
+    effort: int = 200_000  # the most states to expand; a large lexicon raises it to a quarter of its nodes
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -43,8 +44,8 @@ class ProxySettings:
 
 
 # For searching an index, where every proxy costs a look-up and cheap overhangs crowd out better proxies.
-WORD_PROXIES = ProxySettings(nbest=300, beam=9.0, boundary_insertion=1.2, effort=20000)
-PHONE_PROXIES = ProxySettings(nbest=50, word_cost=0.0, effort=20000)
+WORD_PROXIES = ProxySettings(nbest=300, beam=9.0, boundary_insertion=1.2, effort=20_000)
+PHONE_PROXIES = ProxySettings(nbest=50, word_cost=0.0, effort=20_000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +121,10 @@ def _edit_costs(phones: tuple[str, ...], confusion: Confusion, settings: ProxySe
     def ticks(nats: np.ndarray | float) -> np.ndarray:
         return np.fmin(np.round(TICKS * nats), FORBIDDEN).astype(np.int32)
 
+    if confusion.counts and len(strange := sorted(set(phones) - set(confusion.phones))) > len(phones) / 2:
+        log.warning(
+            "warning: the confusion counts lack most phones (%s); are they of this lexicon?", some(strange)
+        )
     costs = confusion.costs(phones)
     with np.errstate(invalid="ignore"):  # no share of a forbidden deletion is allowed
         deletion = ticks(settings.boundary_deletion * costs[:-1, -1])

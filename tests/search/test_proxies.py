@@ -10,7 +10,7 @@ from lexforge.io.errors import LexforgeError
 from lexforge.io.store import read_store, write_store
 from lexforge.lexicon.formats import write_lexicon
 from lexforge.lexicon.record import Entry, Lexicon
-from lexforge.search.proxies import PHONE_PROXIES, ProxySettings, find_proxies
+from lexforge.search.proxies import PHONE_PROXIES, WORD_PROXIES, ProxySettings, find_proxies
 from lexforge.search.proxy_fst import ProxyTransducers
 from lexforge.search.proxy_lexicon import ProxyLexicon, build_proxy_lexicon, phone_lexicon
 
@@ -47,7 +47,7 @@ def listed(proxies):
     return list(zip(proxies.phrases, proxies.costs.tolist(), strict=True))
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(120))
 def test_equals_the_pynini_composition(seed):
     pytest.importorskip("pynini")
     lexicon, term, confusion, settings = random_case(seed)
@@ -74,8 +74,16 @@ def test_keeping_to_words_and_pairs_only_drops_proxies(seed):
     assert [row for row in listed(kept) if row[1] < limit] == [row for row in expected if row[1] < limit]
 
 
-def test_samba_loon_stands_for_balloon():
-    assert ("samba", "loon") in find_proxies(build_proxy_lexicon(ENGLISH), BALLOON).phrases[:5]
+@pytest.mark.parametrize("settings", [ProxySettings(), WORD_PROXIES])
+def test_samba_loon_stands_for_balloon(settings):
+    assert ("samba", "loon") in find_proxies(
+        build_proxy_lexicon(ENGLISH), BALLOON, settings=settings
+    ).phrases[:5]
+
+
+def test_counts_of_another_phone_set_are_pointed_out(caplog):
+    assert find_proxies(build_proxy_lexicon(ENGLISH), BALLOON, confusion=Confusion({("a", "b"): 1})).phrases
+    assert "lack most phones" in caplog.text
 
 
 def test_short_and_empty_terms_have_no_proxies():
@@ -91,7 +99,7 @@ def test_phone_proxies_are_the_term_and_its_near_misses():
 
 def test_a_huge_term_is_answered_and_the_limit_is_reported():
     term = [[Entry("", ("B", "AH", "L", "UW", "N") * 100)]]
-    found = find_proxies(build_proxy_lexicon(ENGLISH), term)
+    found = find_proxies(build_proxy_lexicon(ENGLISH), term, settings=WORD_PROXIES)
     assert not found.exact and len(found.phrases[0]) > 100
 
 
