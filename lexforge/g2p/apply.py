@@ -16,6 +16,7 @@ from lexforge.lexicon.record import Entry, Lexicon, Pronunciation
 T = TypeVar("T", str, Pronunciation)
 
 _BATCH = 2000
+_MOST_GUESSES = 1000
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,8 @@ def pronounce(
 
     entries: list[Entry] = []
     skipped = {}
-    for word, guesses in _convert(
-        model, map(normalise, words), source_of, Limits(nbest, mass, quick), threads
-    ):
+    limits = Limits(nbest, mass, quick)
+    for word, guesses in _convert(model, map(normalise, words), source_of, limits, threads):
         if guesses:
             entries += [Entry(word, phones, probability) for phones, probability in guesses]
         else:
@@ -76,9 +76,8 @@ def spell(
         raise LexforgeError("this G2P model pronounces words", "Train one with --reverse.")
     entries: list[Entry] = []
     skipped = {}
-    for phones, guesses in _convert(
-        model, map(_phones, pronunciations), Source, Limits(nbest, mass), threads
-    ):
+    limits = Limits(nbest, mass)
+    for phones, guesses in _convert(model, map(_phones, pronunciations), Source, limits, threads):
         spellings: dict[str, float] = {}  # marks in two orders may compose to one word
         for letters, probability in guesses:
             word = compose(letters)
@@ -113,8 +112,8 @@ def _convert(
     threads: int | None,
 ) -> Iterator[tuple[T, list[Guess]]]:
     nbest, mass, _ = limits
-    if nbest < 1:
-        raise LexforgeError(f"cannot give the {nbest} best guesses", "Ask for 1 or more.")
+    if not 1 <= nbest <= _MOST_GUESSES:
+        raise LexforgeError(f"cannot give the {nbest} best guesses", f"Ask for 1 to {_MOST_GUESSES}.")
     if not 0 < mass <= 1:
         raise LexforgeError(f"the probability mass cannot be {mass}", "Give a number above 0, up to 1.")
 

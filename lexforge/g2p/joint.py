@@ -56,7 +56,7 @@ class Joint:
     @classmethod
     def from_alignment(cls, alignment: Alignment, threads: int | None) -> Self:
         forward, backward = thread_map(_train_reader, (alignment, alignment.mirrored()), threads)
-        scale = sharpness(len(alignment.capitals))
+        scale = _sharpness(len(alignment.capitals))
         return cls(alignment.inventory, forward, backward, (scale * _NGRAM_WEIGHT, scale * _NETWORK_WEIGHT))
 
     def convert(self, sources: Sequence[Source], limits: Limits) -> list[list[Guess]]:
@@ -95,7 +95,7 @@ class Joint:
 
     def to_store(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         meta: dict[str, Any] = {"graphones": self.inventory.graphones, "weights": self.weights}
-        arrays = {}
+        arrays: dict[str, np.ndarray] = {}
         for side, reader in (("forward", self.forward), ("backward", self.backward)):
             meta[side], ngram = reader.ngram.to_store()
             arrays |= nest(f"{side}/", ngram | {"network": reader.network})
@@ -113,7 +113,7 @@ class Joint:
         return model
 
 
-def sharpness(examples: int) -> float:
+def _sharpness(examples: int) -> float:
     """The inverse temperature that calibrates posteriors: the less a model has seen, the less it may trust
     itself. The line was fitted to held-out words of 21 languages, with 50 to 8,000 examples."""
     return min(0.22 + 0.078 * math.log(examples), 1.0)

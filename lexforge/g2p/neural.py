@@ -14,7 +14,7 @@ from lexforge.g2p.protocol import Arrays, Example, Guess, Limits, Source, nest, 
 from lexforge.io.parallel import thread_map
 
 _CANDIDATES, _WIDTH, _MARGIN = 16, 40, 7.0
-_JOINT_WEIGHT, _NETWORK_WEIGHT = 0.45, 0.4
+_SMALL_LEXICON = 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +26,14 @@ class Neural:
     @classmethod
     def train(cls, examples: Sequence[Example], threads: int | None) -> Self:
         alignment = align(examples, threads)
-        members, epochs, batch = _schedule(len(examples))
+        if len(examples) < _SMALL_LEXICON:  # several short runs, because a long one overfits
+            members, epochs, batch, weights = 4, 18, 32, (0.45, 0.35)
+        else:
+            members, epochs, batch, weights = 1, min(14, 4 + 400_000 // len(examples)), 64, (0.7, 0.25)
         with single_threaded():
             train = partial(train_network, alignment, epochs, batch)
             networks = tuple(thread_map(train, range(members), threads))
-        return cls(Joint.from_alignment(alignment, threads), networks, (_JOINT_WEIGHT, _NETWORK_WEIGHT))
+        return cls(Joint.from_alignment(alignment, threads), networks, weights)
 
     def convert(self, sources: Sequence[Source], limits: Limits) -> list[list[Guess]]:
         nbest = limits.nbest
@@ -55,11 +58,6 @@ class Neural:
         return cls(
             joint, tuple(Network(joint.inventory).load(part) for part in parts), tuple(meta["weights"])
         )
-
-
-def _schedule(examples: int) -> tuple[int, int, int]:
-    """The number of networks, their epochs and the words in a batch."""
-    return 2, 20, 32
 
 
 def _rerank(guesses: list[Guess], scores: np.ndarray) -> list[Guess]:

@@ -9,7 +9,7 @@ import math
 import os
 import pickle
 import sys
-from collections import Counter
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +48,7 @@ def convert(model: dict, words: list, nbest: int) -> list:
 
     translator, found = sequitur.Translator(_load(model)), []
     for word in words:
-        posteriors: dict[tuple, float] = Counter()
+        posteriors: dict[tuple, float] = defaultdict(float)
         try:
             search = translator.nBestInit(word)
             for _ in range(_ALIGNMENTS_PER_GUESS * max(nbest, 5)):

@@ -76,5 +76,6 @@ def _suspects(judged: Sequence[tuple[Entry, Sequence[Entry]]]) -> Iterator[Suspe
 
 def _edits(guess: Pronunciation, phones: Pronunciation) -> Iterator[tuple[str, str]]:
     """Each phone of the guess that changes, and what it becomes; "" stands for none."""
-    for kind, source, target in Levenshtein.editops(guess, phones):
-        yield "" if kind == "insert" else guess[source], "" if kind == "delete" else phones[target]
+    for edit in Levenshtein.editops(guess, phones):
+        before = "" if edit.tag == "insert" else guess[edit.src_pos]
+        yield before, "" if edit.tag == "delete" else phones[edit.dest_pos]

@@ -1,16 +1,17 @@
 """Reading lists of words, with or without their frequencies."""
 
-import math
 import re
-from collections import Counter
+from collections import defaultdict
 
 from lexforge.io.errors import LexforgeError, StrPath
 from lexforge.io.progress import log
 from lexforge.io.text import read_lines
 from lexforge.lexicon.rows import most
 
-_WORD, _NUMBER = r"(?P<word>.+?)", r"\"?(?P<count>\d+(\.\d+)?([eE][-+]?\d+)?)\"?"
-_COUNTED = (re.compile(rf"{_WORD}[ \t,;]+{_NUMBER}[\t,;]*"), re.compile(rf"{_NUMBER}[ \t,;]+{_WORD}"))
+_GROUPED = re.compile(r"0|[1-9]\d{0,2}([.,\u00a0\u202f]\d{3})*")  # 1,500 or 1.500
+_WORD = r"(?P<word>.+?)"
+_COUNT = rf'"?(?P<count>\d{{1,99}}([.,]\d+)?([eE][-+]?\d\d?)?|{_GROUPED.pattern})"?'
+_COUNTED = (re.compile(rf"{_WORD}[ \t,;]+{_COUNT}[\t,;]*"), re.compile(rf"{_COUNT}[ \t,;]+{_WORD}"))
 
 
 def read_word_list(path: StrPath, *, encoding: str | None = None) -> dict[str, float]:
@@ -19,18 +20,36 @@ def read_word_list(path: StrPath, *, encoding: str | None = None) -> dict[str, f
     A line is one word, spaces and all. The layout is decided once for the file: `word`, `word count`,
     `count word`, or a table with tabs whose first column is the word.
     """
-    lines = [(number, line) for number, line in read_lines(path, encoding) if line.strip(",;")]
-    layout = next((form for form in _COUNTED if most([line for _, line in lines], form.fullmatch)), None)
-    if len(lines) > 1 and layout and not layout.fullmatch(lines[0][1]):
-        log.warning("%s:%d: %r has no count, so it is taken for a header and skipped", path, *lines.pop(0))
-    words: dict[str, float] = Counter()
-    for number, line in lines:
-        match = layout.fullmatch(line) if layout else None
-        if layout and not (match and math.isfinite(float(match["count"]))):
-            raise LexforgeError(f"{line!r} has no count, as the other words do", "Add it.", path, number)
-        word = _unquote((match["word"] if match else line).split("\t")[0].strip())
-        words[word] += float(match["count"]) if match else 1.0
+    lines = {n: line for n, line in read_lines(path, encoding) if line.strip(",;") and line[:2] != "# "}
+    layout = next((form for form in _COUNTED if most(list(lines.values()), form.fullmatch)), None)
+    rows = _counted(lines, layout, path) if layout else [(line, 1.0) for line in lines.values()]
+    words: dict[str, float] = defaultdict(float)
+    for text, count in rows:
+        words[_unquote(text.split("\t")[0].strip())] += count
     return dict(words)
+
+
+def _counted(lines: dict[int, str], layout: re.Pattern[str], path: StrPath) -> list[tuple[str, float]]:
+    matches = []
+    for index, (number, line) in enumerate(lines.items()):
+        if match := layout.fullmatch(line):
+            matches.append(match)
+        elif index == 0:
+            log.warning("%s:%d: %r has no count, so it is taken for a header and skipped", path, number, line)
+        else:
+            raise LexforgeError(f"{line!r} has no count, unlike the other words", "Add it.", path, number)
+    grouped = all(_GROUPED.fullmatch(match["count"]) for match in matches)
+    try:
+        counts = [
+            float(re.sub(r"\D", "", m["count"]) if grouped else m["count"].replace(",", ".")) for m in matches
+        ]
+    except ValueError as error:
+        raise LexforgeError("only some counts have their thousands marked", "Mark none.", path) from error
+    rows = [(match["word"], count) for match, count in zip(matches, counts, strict=True)]
+    if len(rows) > 2 and rows[-1][0].lower() == "total" and counts[-1] == sum(counts[:-1]):
+        log.warning("%s: the last line is the sum of the others, so it is skipped", path)
+        rows.pop()
+    return rows
 
 
 def _unquote(cell: str) -> str:

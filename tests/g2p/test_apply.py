@@ -79,7 +79,7 @@ def test_unusable_entries_are_listed():
 
 def test_misuse_is_named(model):
     for call, message in [
-        (lambda: pronounce(model, ["pa"], nbest=0), "1 or more"),
+        (lambda: pronounce(model, ["pa"], nbest=0), "1 to 1000"),
         (lambda: pronounce(model, ["pa"], mass=float("nan")), "mass"),
         (lambda: spell(model, [("p", "a")]), "--reverse"),
         (lambda: train_g2p(Lexicon(())), "no entry"),

@@ -73,6 +73,9 @@ def test_pipes_are_utf8_in_any_locale(folder, cli):
         ("     3 cat\n     2 dog\n", {"cat": 3, "dog": 2}),
         ('Word;Count\n"cat";3\n"dog";"2"\n;\n', {"cat": 3, "dog": 2}),
         ("cat\tK AE T\ndog\tD AO G\n", {"cat": 1, "dog": 1}),
+        ("# from a corpus\ncat\t1,500\ndog\t2\nTotal\t1,502\n", {"cat": 1500, "dog": 2}),
+        ("cat;1.500.000\ndog;2\n", {"cat": 1_500_000, "dog": 2}),
+        ("cat;0,125\ndog;1e-05\n", {"cat": 0.125, "dog": 1e-5}),
         ("", {}),
     ],
 )
