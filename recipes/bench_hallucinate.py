@@ -2,9 +2,9 @@
 
     python recipes/bench_hallucinate.py $DATA [--language tagalog] [--method mixture] [--count 1000000]
 
-Tagalog is scored on the words of `tgl_rest.tsv`, case-sensitively. English and Mboshi are scored on the running
-words of their dev transcripts that the seed lexicon lacks. The method `letters` is the baseline: a letter
-5-gram alone, with no pronunciations.
+Tagalog is scored on the words of `tgl_rest.tsv`, case-sensitively. English and Mboshi are scored on the
+running words of their dev transcripts that the seed lexicon lacks. The method `letters` is the baseline: a
+letter 5-gram alone, with no pronunciations.
 """
 
 import argparse

@@ -13,6 +13,7 @@ from lexforge.io.atomic import write_lines
 from lexforge.io.errors import LexforgeError, StrPath
 from lexforge.io.progress import log, some
 from lexforge.io.text import normalise
+from lexforge.lexicon.check import unknown_phones
 from lexforge.lexicon.formats import write_lexicon
 from lexforge.lexicon.graphemes import grapheme_lexicon
 from lexforge.lexicon.packs import Pack
@@ -94,6 +95,8 @@ def expand_lexicon(
     summary = _summarise(seed, real, invented, text, held_out, lm)
     lm = _add_to_lm(lm, {word: listed.get(word, 1.0) for word in modelled}, invented.probabilities, oov_mass)
     lexicon = Lexicon((*real.lexicon, *invented.lexicon))
+    if causes := unknown_phones(lexicon, seed.phones):
+        log.warning("the G2P model has phones that the seed lacks: %s", some(causes, 3))
     return Expansion(lexicon, lm, invented.probabilities, real.skipped, summary)
 
 
