@@ -1,5 +1,8 @@
 // The proxy search of lexforge.search.proxies: best first through (place in the term, tree node, words so far).
 //
+// Where the tree is small enough, the cheapest way to finish from every (place, node) is worked out first, as
+// if any word could follow any other. That never overestimates, and guides the search (A*).
+//
 // Each depth of the term may be expanded `width` times. Until one runs out the search is exact; after that it is
 // a beam search, so its work is bounded whatever the term.
 #include <nanobind/stl/pair.h>
@@ -15,6 +18,7 @@ namespace {
 
 constexpr const char* kDamaged = "its arrays are inconsistent";
 constexpr int32_t kForbidden = 2000;
+constexpr int32_t kNever = 1 << 28;
 constexpr int32_t kTrailing = -1;  // in place of a state: the term is used up, and the last word sticks out
 
 using Proxy = std::pair<int32_t, std::vector<int32_t>>;
@@ -123,8 +127,8 @@ class Search {
       : tree_(lexicon),
         edits_(array<2>(costs, "edits")),
         boundary_deletion_(array(costs, "boundary_deletion")),
-        boundary_insertion_(nb::cast<int32_t>(costs.attr("boundary_insertion"))),
-        word_cost_(nb::cast<int32_t>(costs.attr("word"))),
+        boundary_insertion_(price(nb::cast<int32_t>(costs.attr("boundary_insertion")))),
+        word_cost_(price(nb::cast<int32_t>(costs.attr("word")))),
         none_(boundary_deletion_.size()),
         depths_(std::move(depths)),
         leaving_(depths_.size()),
@@ -133,17 +137,21 @@ class Search {
     check(!depths_.empty(), "the term has no states");
     for (int32_t depth : depths_) check(size_t(depth) < depths_.size(), "a depth is out of range");
     for (const auto& [source, target, phone, cost] : arcs) {
-      check(source < target && target < depths_.size() && phone < none_, "an arc is out of range");
+      check(source < target && target < depths_.size() && phone < none_ && 0 <= cost && cost < kForbidden,
+            "an arc is out of range");
       leaving_[source].push_back({int32_t(target), int32_t(phone), cost});
     }
   }
 
-  std::vector<Proxy> run(size_t nbest, int32_t beam, int32_t width) {
+  std::vector<Proxy> run(size_t nbest, int32_t beam, int32_t width, bool guided) {
+    price_rest();
+    if (guided) look_ahead();
     start();
     for (; size_t(now_) < queue_.size() && now_ <= ceiling_ && found_.size() < nbest; ++now_) {
       while (!queue_[now_].empty()) {
         const Item item = queue_[now_].back();
         queue_[now_].pop_back();
+        spent_ = now_ - ahead(item);
         if (item.state == kTrailing)
           trail(item);
         else if (item.history < 0)
@@ -179,15 +187,25 @@ class Search {
   const std::vector<int32_t> depths_;
   std::vector<std::vector<Arc>> leaving_;
   std::vector<int32_t> expanded_;  // by depth
-  std::vector<int64_t> rest_;      // by state: the cost of deleting what is left of the term, or -1
-  std::vector<std::vector<Item>> queue_;  // by cost
-  int32_t now_ = 0, ceiling_ = 1 << 22, shallowest_ = 0;
+  std::vector<int32_t> rest_;      // by state: the cost of deleting what is left of the term
+  std::vector<int32_t> overhang_;  // by node: the least cost of sticking out to the end of a word
+  std::vector<int32_t> finish_;    // by state and node: the least cost of finishing
+  std::vector<std::vector<Item>> queue_;  // by the cost spent plus the cost ahead
+  int32_t now_ = 0, spent_ = 0, ceiling_ = 1 << 22, shallowest_ = 0;
   Numbering seen_, histories_;  // a history is (the history before it, its last word, 0)
   std::vector<Proxy> found_;
 
+  static int32_t price(int32_t cost) { return cost < kForbidden ? cost : kNever; }
+  static void lower(int32_t& best, int32_t cost) { best = std::min(best, cost); }
+
+  int32_t ahead(const Item& item) const {
+    if (finish_.empty() || item.history < 0 || item.node < 0) return 0;
+    return item.state == kTrailing ? overhang_[item.node] : finish_[item.state * overhang_.size() + item.node];
+  }
+
   void push(int64_t extra, const Item& item) {
-    check(extra >= 0, "a cost is negative");
-    const int64_t cost = now_ + extra;
+    const int64_t cost = spent_ + extra + ahead(item);
+    check(cost >= now_, "a cost is negative");
     if (cost > ceiling_) return;
     if (size_t(cost) >= queue_.size()) queue_.resize(cost + 1);
     queue_[cost].push_back(item);
@@ -198,27 +216,62 @@ class Search {
     return tree_.phone(node);
   }
 
+  int32_t boundary_deletion(const Arc& arc) const { return arc.cost + price(boundary_deletion_(arc.phone)); }
+
+  void price_rest() {
+    rest_.assign(depths_.size(), kNever);
+    rest_.back() = 0;
+    for (size_t state = rest_.size(); state-- > 0;)
+      for (const Arc& arc : leaving_[state]) lower(rest_[state], rest_[arc.target] + boundary_deletion(arc));
+  }
+
+  // Fills `overhang_` and `finish_`, going up the tree and back along the term.
+  void look_ahead() {
+    const int32_t nodes = tree_.phone.size();
+    const int32_t* phones = tree_.phone.data();
+    std::vector<int32_t> parent(nodes), insertion(nodes), ending(nodes, kNever);
+    for (int32_t node = 0; node < nodes; ++node) {
+      for (auto [child, last] = tree_.children(node, node + 1); child < last; ++child) parent[child] = node;
+      if (node == 0) continue;
+      insertion[node] = price(edits_(none_, phone(node)));
+      if (ends_word(node)) ending[node] = 0;
+    }
+    std::vector<int32_t> completion = overhang_ = ending;  // the least cost of inserting the rest of a word
+    for (int32_t node = nodes - 1; node > 0; --node) {
+      lower(overhang_[parent[node]], overhang_[node] + boundary_insertion_);
+      lower(completion[parent[node]], completion[node] + insertion[node]);
+    }
+    finish_.assign(depths_.size() * nodes, kNever);
+    for (size_t state = depths_.size(); state-- > 0;) {
+      int32_t* here = &finish_[state * nodes];
+      for (const Arc& arc : leaving_[state]) {
+        const int32_t *next = &finish_[size_t(arc.target) * nodes], *edits = &edits_(arc.phone, 0);
+        const int32_t rest = rest_[arc.target], deletion = arc.cost + price(edits[none_]);
+        for (int32_t node = 0; node < nodes; ++node) lower(here[node], deletion + next[node]);
+        for (int32_t node = 1; node < nodes; ++node) {
+          const int32_t last = rest + (phones[node] == arc.phone ? overhang_[node] : ending[node]);
+          lower(here[parent[node]], arc.cost + price(edits[phones[node]]) + std::min(next[node], last));
+        }
+      }
+      for (int32_t node = nodes - 1; node > 0; --node) lower(here[parent[node]], here[node] + insertion[node]);
+      // The root's cost is final already: inserting a whole word only leads back to it.
+      const int32_t next_word = word_cost_ + here[0];
+      for (int32_t node = 1; node < nodes; ++node) lower(here[node], completion[node] + next_word);
+    }
+  }
+
   // Queues the first aligned pair, after each way of deleting the start of the term.
   void start() {
     histories_.add({-1, -1, 0});
-    const int32_t states = depths_.size();
-    std::vector<int64_t> before(states, -1);
-    rest_ = before;
-    before.front() = rest_.back() = 0;
-    const auto relax = [&](int64_t& to, int64_t from, const Arc& arc) {
-      const int64_t cost = from + arc.cost + boundary_deletion_(arc.phone);
-      if (from >= 0 && boundary_deletion_(arc.phone) < kForbidden && (to < 0 || cost < to)) to = cost;
-    };
-    for (int32_t state = states - 1; state >= 0; --state)
-      for (const Arc& arc : leaving_[state]) relax(rest_[state], rest_[arc.target], arc);
-    for (int32_t state = 0; state < states; ++state) {
-      for (const Arc& arc : leaving_[state]) relax(before[arc.target], before[state], arc);
-      if (before[state] < 0) continue;
-      const auto [first, last] = tree_.children(0, 1);
-      for (int32_t child = first; child < last; ++child)
-        for (const Arc& arc : leaving_[state]) align(before[state], 0, child, arc);
-      if (first < last && boundary_insertion_ < kForbidden)
-        push(before[state] + boundary_insertion_, {-last, first, state});
+    std::vector<int32_t> before(depths_.size(), kNever);
+    before[0] = 0;
+    const auto [first, last] = tree_.children(0, 1);
+    for (int32_t state = 0; size_t(state) < before.size() && first < last; ++state) {
+      for (const Arc& arc : leaving_[state]) {
+        lower(before[arc.target], before[state] + boundary_deletion(arc));
+        for (int32_t child = first; child < last; ++child) align(before[state], 0, child, arc);
+      }
+      push(before[state] + boundary_insertion_, {-last, first, state});
     }
   }
 
@@ -236,12 +289,9 @@ class Search {
 
   // Pairs a phone of the term with a node's. That may be the last pair: if it is a match, its word may stick out.
   void align(int64_t extra, int32_t history, int32_t node, const Arc& arc) {
-    const int32_t cost = edits_(arc.phone, phone(node));
-    if (cost >= kForbidden) return;
-    extra += arc.cost + cost;
+    extra += arc.cost + price(edits_(arc.phone, phone(node)));
     if (!leaving_[arc.target].empty() && depths_[arc.target] >= shallowest_)
       push(extra, {history, node, arc.target});
-    if (rest_[arc.target] < 0) return;
     if (arc.phone == phone(node))
       push(extra + rest_[arc.target], {history, node, kTrailing});
     else if (ends_word(node))
@@ -256,16 +306,15 @@ class Search {
   void expand(const Item& item) {
     const std::vector<Arc>& arcs = leaving_[item.state];
     for (const Arc& arc : arcs)
-      if (const int32_t cost = edits_(arc.phone, none_); cost < kForbidden && !leaving_[arc.target].empty())
-        push(arc.cost + cost, {item.history, item.node, arc.target});
+      if (!leaving_[arc.target].empty())
+        push(arc.cost + price(edits_(arc.phone, none_)), {item.history, item.node, arc.target});
     tree_.visit(
         item.node, histories_.items[item.history].node,
         [&](int32_t word) {
-          if (word_cost_ < kForbidden) push(word_cost_, {histories_.add({item.history, word, 0}).first, 0, item.state});
+          push(word_cost_, {histories_.add({item.history, word, 0}).first, 0, item.state});
         },
         [&](int32_t child) {
-          if (const int32_t cost = edits_(none_, phone(child)); cost < kForbidden)
-            push(cost, {item.history, child, item.state});
+          push(price(edits_(none_, phone(child))), {item.history, child, item.state});
           for (const Arc& arc : arcs) align(0, item.history, child, arc);
         });
   }
@@ -276,8 +325,7 @@ class Search {
     tree_.visit(
         std::abs(item.node), histories_.items[item.history].node, [&](int32_t word) { finish(item.history, word); },
         [&](int32_t child) {
-          if (item.node > 0 && boundary_insertion_ < kForbidden)
-            push(boundary_insertion_, {item.history, child, kTrailing});
+          if (item.node > 0) push(boundary_insertion_, {item.history, child, kTrailing});
         });
   }
 
@@ -291,10 +339,11 @@ class Search {
 };
 
 std::pair<std::vector<Proxy>, bool> search(nb::handle lexicon, nb::handle costs, const std::vector<ArcRow>& arcs,
-                                           std::vector<int32_t> depths, size_t nbest, int32_t beam, int32_t width) {
+                                           std::vector<int32_t> depths, size_t nbest, int32_t beam, int32_t width,
+                                           bool guided) {
   Search search(lexicon, costs, arcs, std::move(depths));
   nb::gil_scoped_release release;
-  std::vector<Proxy> found = search.run(nbest, beam, width);
+  std::vector<Proxy> found = search.run(nbest, beam, width, guided);
   return {std::move(found), search.exact};
 }
 

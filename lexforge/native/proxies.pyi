@@ -8,6 +8,7 @@ def search(
     nbest: int,
     beam: int,
     width: int,
+    guided: bool,
     /,
 ) -> tuple[list[tuple[int, list[int]]], bool]:
     """The cost and words of each proxy, and whether the search was exact."""

@@ -1,7 +1,7 @@
 """Proxies: sequences of known words that sound like a term, K ∘ L2 ∘ E′ ∘ L1⁻¹ (Chen 2016, eq. 3.3).
 
-E′ aligns the term with a proxy. Phones of the term before the first aligned pair and after the last have their
-own deletion cost. If that pair is a match, the proxy's word may stick out beyond it at a small cost, as
+E′ aligns the term with a proxy. Phones of the term before the first aligned pair and after the last have
+their own deletion cost. If that pair is a match, the proxy's word may stick out beyond it at a small cost, as
 "samba loon" does for "balloon". No whole word may, since the proxy without it finds the same hits.
 """
 
@@ -23,6 +23,9 @@ TICKS = 20  # in a nat. Costs are whole ticks, so sums are exact and the search 
 FORBIDDEN = 100 * TICKS  # an edit that costs this much is never made
 
 _PRIOR = Confusion()
+# The table that guides the search has a cell for each state of the term and node of the tree.
+_CELLS_PER_STATE = 100  # that can be filled in the time it takes to expand one state
+_MOST_CELLS = 1 << 23
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,8 +86,9 @@ def find_proxies(
     arcs, depths = _acceptor(pronunciations, costs.phones)
     width = max(settings.effort, len(lexicon.phone) // 4) // (max(depths) + 1) + 1
     limits = (min(int(limit), 1 << 29) for limit in (settings.nbest, min(settings.beam, 1e6) * TICKS, width))
+    guided = len(lexicon.phone) * len(depths) <= min(_CELLS_PER_STATE * settings.effort, _MOST_CELLS)
     try:
-        found, exact = native.search(lexicon, costs, arcs, depths, *limits)
+        found, exact = native.search(lexicon, costs, arcs, depths, *limits, guided)
     except ValueError as error:
         raise LexforgeError(f"the proxy lexicon is damaged ({error})", "Build the index again.") from error
     phrases = tuple(tuple([lexicon.words[word] for word in words]) for _, words in found)

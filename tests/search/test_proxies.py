@@ -48,8 +48,10 @@ def listed(proxies):
 
 
 @pytest.mark.parametrize("seed", range(120))
-def test_equals_the_pynini_composition(seed):
+def test_equals_the_pynini_composition(seed, monkeypatch):
     pytest.importorskip("pynini")
+    if seed % 3 == 0:  # search as in a huge lexicon, without the guiding table
+        monkeypatch.setattr("lexforge.search.proxies._MOST_CELLS", 0)
     lexicon, term, confusion, settings = random_case(seed)
     ours = find_proxies(build_proxy_lexicon(lexicon), term, confusion=confusion, settings=settings)
     phones = [phone for variants in term for entry in variants for phone in entry.phones]
