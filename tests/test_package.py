@@ -1,0 +1,39 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import lexforge
+
+ROOT = Path(__file__).parents[1]
+LAYERS = "native io lexicon lm g2p expand lattice speech confusion search score study cli".split()
+
+
+@pytest.mark.parametrize("name", lexforge.__all__)
+def test_each_public_name_is_documented_and_callable(name):
+    assert callable(getattr(lexforge, name))
+    assert re.search(rf"`{name}\b", (ROOT / "docs/python.md").read_text("utf-8"))
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_one_way(layer):
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "lexforge" / layer).glob("*.py"))
+    assert set(re.findall(r"from lexforge\.(\w+)", source)) <= set(LAYERS[: LAYERS.index(layer) + 1])
+
+
+def test_the_command_line_starts_without_heavy_imports():
+    script = "import sys, lexforge.cli; print({'numpy', 'pandas', 'scipy', 'torch'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_links_between_pages_resolve():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            linked = page.parent / target if target else page
+            assert linked.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+                assert anchor in slugs, (page.name, target, anchor)
