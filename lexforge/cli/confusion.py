@@ -26,13 +26,12 @@ def estimate(
     reference: Annotated[
         Path, typer.Argument(help="Held-out transcripts: a Kaldi text file, or its folder.")
     ],
-    recognised: Annotated[
-        Path, typer.Argument(help="Their lattices, or the recognised words in a text file.")
-    ],
+    recognised: Annotated[Path, typer.Argument(help="A decode folder, lattices, or a Kaldi text file.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="Where to write the counts.")] = Path("-"),
     lexicon: Annotated[
-        Path | None, typer.Option(help="Turns words into phones.", show_default="the files hold phones")
+        Path | None, typer.Option(help="Turns words into phones.", show_default="the decode folder's")
     ] = None,
+    phones: Annotated[bool, typer.Option("--phones", help="Both inputs hold phones, not words.")] = False,
     g2p: G2p = None,
     encoding: Encoding = None,
 ) -> None:
@@ -45,12 +44,16 @@ def estimate(
     from lexforge.lattice.record import read_lattices
     from lexforge.lexicon.formats import read_lexicon
 
+    if recognised.is_dir():
+        lexicon, recognised = lexicon or recognised / "decoded_lexicon.txt", recognised / "lattices"
+    if not (lexicon or phones):
+        raise LexforgeError("nothing turns the words into phones", "Give --lexicon, or else --phones.")
     found = phone_pairs(
         read_transcripts(reference / "text" if reference.is_dir() else reference, encoding=encoding),
         read_lattices(recognised)
         if is_store(recognised)
         else read_transcripts(recognised, encoding=encoding),
-        read_lexicon(lexicon, encoding=encoding) if lexicon else None,
+        read_lexicon(lexicon, encoding=encoding) if lexicon and not phones else None,
         g2p=read_g2p(g2p) if g2p else None,
     )
     if found.skipped:
@@ -106,8 +109,9 @@ def keyword(
     from lexforge.confusion.model import Confusion, read_confusion
     from lexforge.g2p.apply import pronounce
     from lexforge.g2p.engines import read_g2p, train_g2p
-    from lexforge.io.text import fields, normalise, read_lines
+    from lexforge.io.text import normalise
     from lexforge.lexicon.formats import read_lexicon
+    from lexforge.lm.text import read_sentences
 
     model = read_confusion(counts, encoding=encoding) if counts else Confusion()
     source = known = read_lexicon(lexicon, encoding=encoding)
@@ -118,7 +122,7 @@ def keyword(
                 f"cannot pronounce {word!r}: {guessed.skipped[word]}", "Add it to the lexicon."
             )
         source = guessed.lexicon
-    speech = phone_runs((fields(line) for _, line in read_lines(text, encoding)), known)
+    speech = phone_runs(read_sentences(text, vocabulary=known.words, encoding=encoding), known)
     for each in pronunciation_model([entry.phones for entry in source[word]], speech, model):
         print(each.phone, *map(" ".join, (each.acoustic, each.language, each.allowed)), sep="\t")
 

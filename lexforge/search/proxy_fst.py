@@ -23,7 +23,7 @@ from lexforge.search.proxies import (
 Fst = Any
 Arc = tuple[object, object, int, int, float]  # source, target, input, output, cost; states go by any name
 
-_BETWEEN_WORDS = "#"
+_BETWEEN_WORDS = "#1"
 
 
 class ProxyTransducers:
@@ -48,7 +48,7 @@ class ProxyTransducers:
 
     def compose(self, pronunciations: Sequence[Sequence[Entry]]) -> Fst:
         """The acceptor of a term's best proxies: Project(ShortestPath(K ∘ L2 ∘ E′ ∘ L1⁻¹))."""
-        pynini, beam = self._pynini, min(self.settings.beam, 1e5) * TICKS
+        pynini, beam = self._pynini, min(self.settings.beam, 1e5) * TICKS + 0.5
         if too_short(pronunciations, self.settings):
             return pynini.Fst()
         arcs: list[Arc] = []
@@ -58,11 +58,9 @@ class ProxyTransducers:
                 for i, label in enumerate(self._labels[phone] for phone in variant):
                     arcs.append((states[i], states[i + 1], label, label, 0 if i else cost))
         sounds = pynini.compose(self._fst(arcs, 0, [len(pronunciations)]), self.edit)
-        words = pynini.prune(pynini.compose(sounds, self.inverse_lexicon), weight=beam + 0.5).project(
-            "output"
-        )
-        words.rmepsilon(weight=beam + 0.5)
-        return pynini.shortestpath(words, nshortest=self.settings.nbest, unique=True, weight=beam + 0.5)
+        words = pynini.prune(pynini.compose(sounds, self.inverse_lexicon), weight=beam)
+        words.project("output").rmepsilon(weight=beam)
+        return pynini.shortestpath(words, nshortest=self.settings.nbest, unique=True, weight=beam)
 
     def proxies(self, pronunciations: Sequence[Sequence[Entry]]) -> Proxies:
         """What `find_proxies` gives, except that OpenFst chooses among ties for the last place."""
@@ -71,7 +69,8 @@ class ProxyTransducers:
             labels = [label - 1 for label in paths.olabels() if label]
             found.append((round(float(paths.weight())), len(labels), labels))
             paths.next()
-        found = [row for row in sorted(found) if row[0] <= min(found)[0] + self.settings.beam * TICKS]
+        found.sort()
+        found = [row for row in found if row[0] <= found[0][0] + self.settings.beam * TICKS]
         phrases = tuple(tuple(self.words[label] for label in labels) for _, _, labels in found)
         return Proxies(phrases, np.array([cost for cost, _, _ in found]) / TICKS)
 
@@ -92,7 +91,8 @@ class ProxyTransducers:
             Path(folder, "terms.txt"), (f"{number}\t{term}" for number, term in enumerate(proxies, 1))
         )
         for name, symbols in {"words": self.words, "phones": (*self._labels, _BETWEEN_WORDS)}.items():
-            write_lines(Path(folder, f"{name}.txt"), (f"{s} {i}" for i, s in enumerate(("<eps>", *symbols))))
+            lines = (f"{symbol.replace(' ', '_')} {i}" for i, symbol in enumerate(("<eps>", *symbols)))
+            write_lines(Path(folder, f"{name}.txt"), lines)
 
     def _edit_arcs(self) -> Iterable[Arc]:
         costs, labels = self._costs, self._labels.values()
@@ -106,10 +106,9 @@ class ProxyTransducers:
             for source, target in ("start", "lead"), ("lead", "lead"), ("stick out", "stick out"):
                 arcs.append((source, target, 0, a, costs.boundary_insertion))
             for b in labels:
-                sources, last = (
-                    (("start", "core", "lead"), "stick out") if a == b else (("start", "core"), "end")
-                )
-                arcs += [(s, t, a, b, costs.edits[a - 1, b - 1]) for s in sources for t in ("core", last)]
+                sources = ("start", "core", "lead") if a == b else ("start", "core")
+                targets = ("core", "stick out" if a == b else "end")
+                arcs += [(s, t, a, b, costs.edits[a - 1, b - 1]) for s in sources for t in targets]
         return [arc for arc in arcs if arc[-1] < FORBIDDEN]
 
     def _lexicon_arcs(self, lexicon: Lexicon) -> Iterable[Arc]:

@@ -54,7 +54,7 @@ class _Event(ctypes.Structure):
 
 def speak(prompts: Sequence[Prompt]) -> Iterator[Speech]:
     """Speak each prompt."""
-    command = [sys.executable, "-m", __name__]
+    command = [sys.executable, "-P", "-m", __name__]  # -P: import nothing from the working directory
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
         assert child.stdin and child.stdout
         child.stdin.write(json.dumps([asdict(prompt) for prompt in prompts]).encode())

@@ -113,6 +113,8 @@ def test_commands(tmp_path, cli):
     write_lattices([Lattice("u", Span("u", 0, 1), LEXICON.words, np.float32([0, 1]), arcs)], lattices)
     assert cli("confusion", "estimate", tmp_path, lattices, "--lexicon", lexicon, "-o", counts).code == 0
     assert counts.read_text() == "a a 1\np b 1\nt t 1\n"
+    assert "--lexicon" in cli("confusion", "estimate", text, lattices).err
+    assert cli("confusion", "estimate", text, text, "--phones").out == "pat pat 1\n"
     assert "p\tb\t1\t" in cli("confusion", "show", counts, "--top", 1).out
     assert "b\tp\t0\t" in cli("confusion", "show", "--lexicon", lexicon, "--top", 1).out
     keyword = cli("confusion", "keyword", "bat", "--lexicon", lexicon, "--text", text)
