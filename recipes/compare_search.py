@@ -14,7 +14,7 @@ from pathlib import Path
 
 from lexforge.confusion.estimate import estimate_confusion, phone_pairs
 from lexforge.io.table import read_transcripts
-from lexforge.lattice.record import read_lattices
+from lexforge.lattice.record import read_lattices, write_lattices
 from lexforge.lexicon.formats import read_lexicon
 from lexforge.score.occurrences import find_references
 from lexforge.score.reference import read_ecf, read_rttm
@@ -27,6 +27,8 @@ from lexforge.search.nist import read_kwlist
 from lexforge.search.search import decide
 from lexforge.search.sources import index_files
 from lexforge.search.terms import Result
+from lexforge.speech.posteriorgram import read_posteriorgrams
+from lexforge.speech.rescore import rescore_lattices
 from lexforge.study.tuning import fit_model, judge
 
 FOLDS = 3
@@ -42,13 +44,16 @@ OOV = {
 FUSIONS = [("proxies", "phone-proxies"), ("phone-proxies", "posterior-search")]
 
 
-def conditions(decoded, data, seed, folder, only):
+def conditions(decoded, data, folder, given):
     """Each condition's name, index and judged evidence, with the references."""
     kwlist = read_kwlist(data / "kwlist.xml")
     references = find_references(kwlist, read_ecf(data / "ecf.xml"), read_rttm(data / "ref.rttm"))
     lattices, lexicon = read_lattices(decoded / "lattices"), read_lexicon(decoded / "decoded_lexicon.txt")
+    if given.rescore:
+        decoded = folder / "lattices"
+        write_lattices(rescore_lattices(lattices, read_posteriorgrams(given.rescore), lexicon), decoded)
     confusion = estimate_confusion(phone_pairs(read_transcripts(data / "text"), lattices, lexicon).pairs)
-    options = {"lexicon": lexicon, "seed_lexicon": seed, "confusion": confusion}
+    options = {"lexicon": lexicon, "seed_lexicon": given.seed_lexicon, "confusion": confusion}
     index_files([decoded], folder / "index", **options)
     index_files([decoded], folder / "acoustic", words_only=True, lm_scale=0, **options)
     index, without_lm = open_index(folder / "index"), open_index(folder / "acoustic")
@@ -59,7 +64,7 @@ def conditions(decoded, data, seed, folder, only):
     for name, methods in OOV.items():
         plans[f"OOV {name}"] = without_lm if "LM" in name else index, methods, False, "max-acc"
     for name, (searched, *how) in plans.items():
-        if not only or name in only:
+        if not given.only or name.startswith(tuple(given.only)):
             terms = [t for t in kwlist.terms if index.known.issuperset(t.words) == name.startswith("IV")]
             found = [gather(searched, term, *how) for term in terms]
             yield name, searched, [judge(searched, evidence, references) for evidence in found], references
@@ -77,11 +82,11 @@ def fit(trials):
     return {**DEFAULT, **{route: model for route, own in by_route.items() if (model := fit_model(own))}}
 
 
-def compare(decoded, data, seed, folder, only):
+def compare(decoded, data, folder, given):
     """Print the table for one set, and yield the trials that defaults are learnt from."""
     tuned = {}
     print(f"{decoded}\ncondition\tdefault\ttuned\tSTWV")
-    for name, index, trials, references in conditions(decoded, data, seed, folder, only):
+    for name, index, trials, references in conditions(decoded, data, folder, given):
         tuned[name] = []
         for fold in range(FOLDS):
             others = [trial for number, trial in enumerate(trials) if number % FOLDS != fold]
@@ -105,13 +110,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folders", nargs="+", type=Path, metavar="DECODED DATA")
     parser.add_argument("--seed-lexicon", type=read_lexicon, help="the real words, if some are hallucinated")
-    parser.add_argument("--only", nargs="+")
+    parser.add_argument("--rescore", metavar="POSTERIORGRAMS", help="rescore the lattices on these first")
+    parser.add_argument("--only", nargs="+", help="conditions whose names begin so")
     parser.add_argument("--defaults", type=Path)
     given = parser.parse_args()
     trials = []
     for decoded, data in zip(given.folders[::2], given.folders[1::2], strict=True):
         with tempfile.TemporaryDirectory() as folder:
-            trials += compare(decoded, data, given.seed_lexicon, Path(folder), given.only)
+            trials += compare(decoded, data, Path(folder), given)
     if given.defaults:
         learnt = fit(trial for trial in trials if trial.evidence.route != "exact")
         write_calibration({r: {**model, "count_scale": 1.0} for r, model in learnt.items()}, given.defaults)

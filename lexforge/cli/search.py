@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
-from lexforge.cli._options import AsJson, Encoding
+from lexforge.cli._options import AsJson, Encoding, Threads
 from lexforge.io.atomic import require_writable
 from lexforge.io.errors import LexforgeError
 from lexforge.io.progress import log, some
@@ -54,6 +54,7 @@ def search(
     everything: Annotated[bool, typer.Option("--all", help="Print every NO decision too.")] = False,
     as_json: AsJson = False,
     encoding: Encoding = None,
+    threads: Threads = None,
 ) -> None:
     """Find terms, known or not. With none given, answer each line of standard input as it is typed."""
     from lexforge.search.calibration import read_calibration
@@ -65,7 +66,12 @@ def search(
     opened = open_index(index)
     if output:
         require_writable(output)
-    options: dict[str, Any] = {"methods": methods or None, "thorough": thorough, "merge": merge}
+    options: dict[str, Any] = {
+        "methods": methods or None,
+        "thorough": thorough,
+        "merge": merge,
+        "threads": threads,
+    }
     if calibration:
         options["calibration"] = read_calibration(calibration)
     if ecf:
@@ -140,6 +146,7 @@ def tune(
     thorough: Thorough = False,
     merge: Merge = "max-acc",
     encoding: Encoding = None,
+    threads: Threads = None,
 ) -> None:
     """Learn how far to trust each kind of evidence, from an index of audio whose words are known."""
     from lexforge.score.occurrences import find_references
@@ -152,5 +159,10 @@ def tune(
     require_writable(output)
     listed = read_kwlist(kwlist, encoding=encoding)
     references = find_references(listed, read_ecf(ecf), read_rttm(rttm, encoding=encoding))
-    options: dict[str, Any] = {"methods": methods or None, "thorough": thorough, "merge": merge}
+    options: dict[str, Any] = {
+        "methods": methods or None,
+        "thorough": thorough,
+        "merge": merge,
+        "threads": threads,
+    }
     write_calibration(tune_search(open_index(index), listed.terms, references, **options), output)

@@ -199,8 +199,9 @@ void check_phrases(In<int32_t> labels, In<int32_t> bounds) {
 }
 
 // Phrase p is labels[bounds[p]:bounds[p + 1]]. Paths that agree on its start and end are summed.
+// Postings under `floor` are passed over.
 nb::tuple find(nb::handle chain_record, nb::handle postings_record, int order, In<int32_t> labels,
-               In<int32_t> bounds) {
+               In<int32_t> bounds, double floor) {
   Chain chain(chain_record);
   const Postings postings(postings_record, order);
   check_phrases(labels, bounds);
@@ -216,6 +217,7 @@ nb::tuple find(nb::handle chain_record, nb::handle postings_record, int order, I
       if (length == 0 || *std::min_element(words, words + length) < 0) continue;
       found.clear();
       for (auto [posting, last] = postings.of(words, length); posting < last; ++posting) {
+        if (postings.probability(posting) < floor) continue;
         const int32_t origin = postings.node(posting);
         check(size_t(origin) < chain.time.size(), kDamaged);
         starts.assign(1, {origin, chain.posterior(origin)});

@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from lexforge.io.errors import LexforgeError
 from lexforge.lattice.paths import arc_scores, forward_backward
 from lexforge.lattice.record import NO_WORD, Lattice, Seconds
 from lexforge.lexicon.record import Lexicon
@@ -20,6 +21,7 @@ from lexforge.speech.units import Units
 
 _OFF_NODE = 40.0  # the log cost, per second, of joining the word lattice away from its nodes
 _NEW_WORD = 8.0  # ...and at most this, for a word that would fill the distance
+_WIDEST_GAP = 200.0  # per second, between the log scores that one model gives to words and to phones
 _PAUSE = 0.03  # the loop's probability of silence after a phone
 
 
@@ -85,6 +87,9 @@ def frames_of(costs: np.ndarray, lattice: Lattice, acoustics: Acoustics, bigram:
 
     scores = arc_scores(lattice)
     forward, backward = forward_backward(lattice, scores)
+    if abs(forward[-1] - grown[-1]) > _WIDEST_GAP * (lattice.span.duration + 1):
+        cause = f"the lattice of {lattice.utterance} was not scored on its posteriorgram"
+        raise LexforgeError(cause, "Rescore the lattices on these posteriorgrams, or index words only.")
     row = np.rint(lattice.times / acoustics.frame_shift).astype(int).clip(0, rows - 1)
     source, target = lattice.arcs["source"], lattice.arcs["target"]
     posterior = np.exp(forward[source] + scores + backward[target] - forward[-1])

@@ -12,6 +12,7 @@ from lexforge.search.postings import Inverted
 from lexforge.search.proxies import PHONE_PROXIES, WORD_PROXIES, Proxies, find_proxies
 
 _VARIANTS = 5  # of each word; edits reach the rest
+_FLOOR = 3e-4  # most of a proxy's postings are fainter than this, and change no decision
 _HIGH_YIELD = 20  # expected occurrences an hour
 _MOST_HITS = 40  # an hour
 
@@ -49,7 +50,7 @@ def phone_proxies(index: Index, variants: Sequence[Sequence[Entry]]) -> Found:
 
 
 def _proxy_hits(inverted: Inverted, proxies: Proxies, hours: float) -> Found:
-    found = inverted.find(proxies.phrases)
+    found = inverted.find(proxies.phrases, _FLOOR)
     # A frequent proxy is mostly spoken as itself: it counts for less, and one of high yield for nothing
     # (Chen 2016, section 2.5). The root softens posteriors, whose LM scores are not the term's.
     rate = np.bincount(found.phrase, found.posterior)[found.phrase] / hours

@@ -64,10 +64,13 @@ class Inverted:
         labels = np.array([ids.get(word, NO_WORD) for phrase in phrases for word in phrase], np.int32)
         return labels, np.cumsum([0, *map(len, phrases)], dtype=np.int32)
 
-    def find(self, phrases: Sequence[Sequence[str]]) -> Occurrences:
-        """Every occurrence of the phrases, with pauses of up to 0.5 s between their words."""
+    def find(self, phrases: Sequence[Sequence[str]], floor: float = 0.0) -> Occurrences:
+        """Every occurrence of the phrases, with pauses of up to 0.5 s between their words.
+
+        Places where a phrase's first n-gram has a posterior under `floor` are passed over.
+        """
         encoded = self.encode(phrases)
-        found = (native.find(chain, postings, self.order, *encoded) for chain, postings in self.parts)
+        found = (native.find(chain, postings, self.order, *encoded, floor) for chain, postings in self.parts)
         return Occurrences(*map(np.concatenate, zip(*found, strict=True)))
 
 

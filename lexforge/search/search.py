@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from lexforge.io.errors import LexforgeError
+from lexforge.io.parallel import thread_map
 from lexforge.io.progress import log, some, track
 from lexforge.lattice.record import Seconds
 from lexforge.search.calibration import DEFAULT, Calibration, check_calibration, probability
@@ -23,6 +24,8 @@ _NEEDS = {
 }
 METHODS = tuple(_NEEDS)
 
+_HOPELESS = 1e-3  # most places that were only examined score less, and would swamp the list
+
 
 def search(
     index: Index,
@@ -33,12 +36,14 @@ def search(
     calibration: Calibration | None = None,
     duration: Seconds | None = None,
     merge: MergeRule = "max-acc",
+    threads: int | None = None,
 ) -> list[Result]:
     """Find each term, with its hits best first. A score above 0.5 is a YES.
 
     Every term is looked up exactly. One with an unknown word is also searched by `methods`, by default the
     best that the index allows. `thorough` uses posterior search for known terms as well.
     `calibration` overrides the index's own, and `duration` the amount of audio that thresholds assume.
+    A result's `search_time` is CPU time.
     """
     chosen = choose_methods(index, methods, thorough)
     check_rule(merge)
@@ -48,20 +53,25 @@ def search(
             f"the duration searched cannot be {duration}", "Give a positive number of seconds."
         )
     models = {**DEFAULT, **index.calibration, **(calibration or {})}
-    results, faults = [], []
-    for term in track(as_terms(terms), "searching"):
-        began = time.perf_counter()
+    faults = []
+
+    def answer(term: Term) -> Result:
+        began = time.thread_time()
         evidence = gather(index, term, chosen, thorough, merge)
         hits = decide(index, evidence, models, duration or index.duration)
-        results.append(Result(term, evidence.status, hits, time.perf_counter() - began, evidence.oov_count))
-        if evidence.status == "unpronounceable":
+        if evidence.fault and evidence.status != "IV":
             faults.append(f'"{term.text:.40}" ({evidence.fault:.150})')
+        return Result(term, evidence.status, hits, time.thread_time() - began, evidence.oov_count)
+
+    asked = _as_terms(terms)
+    answers = thread_map(answer, asked, threads) if len(asked) > 1 else map(answer, asked)
+    results = list(track(answers, "searching", len(asked)))
     if faults:
-        log.warning("warning: %d term(s) cannot be pronounced: %s", len(faults), some(faults))
+        log.warning("warning: %d term(s) cannot be pronounced: %s", len(faults), some(sorted(faults)))
     return results
 
 
-def as_terms(terms: Iterable[Term | str]) -> list[Term]:
+def _as_terms(terms: Iterable[Term | str]) -> list[Term]:
     """Plain strings are numbered by their place in the list."""
     if isinstance(terms, str):
         raise TypeError("terms are a collection, not one string")
@@ -89,6 +99,8 @@ def decide(index: Index, evidence: Evidence, calibration: Calibration, duration:
     model = calibration[evidence.route]
     scores = normalised_scores(probability(evidence.features, model), duration, model["count_scale"])
     order = np.argsort(-scores, kind="stable")
+    if evidence.route != "exact":
+        order = order[scores[order] >= _HOPELESS]
     places = index.timeline.places(evidence.start[order], evidence.end[order])
     return tuple(
         Hit(*place, score, score > 0.5, evidence.method[i])

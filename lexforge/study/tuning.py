@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lexforge.io.parallel import thread_map
 from lexforge.io.progress import log, track
 from lexforge.lattice.record import Seconds
 from lexforge.score.occurrences import References, align_hits
@@ -41,6 +42,7 @@ def tune_search(
     methods: Iterable[str] | None = None,
     thorough: bool = False,
     merge: MergeRule = "max-acc",
+    threads: int | None = None,
 ) -> dict[str, Any]:
     """Search a development index, and return the calibration that suits it, as plain JSON data.
 
@@ -50,8 +52,9 @@ def tune_search(
     chosen = choose_methods(index, methods, thorough)
     check_rule(merge)
     by_route = defaultdict(list)
-    for term in track(terms, "tuning"):
-        evidence = gather(index, term, chosen, thorough, merge)
+    asked = list(terms)
+    found = thread_map(lambda term: gather(index, term, chosen, thorough, merge), asked, threads)
+    for evidence in track(found, "tuning", len(asked)):
         by_route[evidence.route].append(judge(index, evidence, references))
     return {route: model for route, trials in by_route.items() if (model := fit_model(trials))}
 

@@ -128,3 +128,14 @@ def test_an_utterance_with_no_frames_is_harmless(tmp_path):
     options = {"lexicon": lexicon_of(WORDS), "g2p": toy_g2p(), "posteriorgrams": audio}
     build_index(recognise(audio), tmp_path / "index", **options)
     assert search(open_index(tmp_path / "index"), ["pusakine"])[0].hits[0].recording == "four"
+
+
+def test_lattices_from_another_recogniser_are_refused_beside_posteriorgrams(tmp_path):
+    audio = speak(SENTENCES)
+    lattice = recognise(audio)[0]
+    arcs = lattice.arcs.copy()
+    arcs["acoustic"] -= 2000
+    with pytest.raises(LexforgeError, match="one was not scored on its posteriorgram"):
+        build_index(
+            [replace(lattice, arcs=arcs)], tmp_path / "i", lexicon=lexicon_of(WORDS), posteriorgrams=audio
+        )
