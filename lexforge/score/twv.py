@@ -7,12 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lexforge.io.errors import LexforgeError
-from lexforge.score.occurrences import References, align_hits, find_references
+from lexforge.score.occurrences import References, align_hits
+from lexforge.search.decide import BETA
 from lexforge.search.terms import Result
-
-__all__ = ["BETA", "Twv", "find_references", "term_weighted_value"]
-
-BETA = 999.9  # (cost / value) (1 / prior - 1), with cost 0.1, value 1 and prior 1e-4
 
 
 @dataclass(frozen=True)

@@ -84,11 +84,11 @@ def find_proxies(
         return Proxies((), np.zeros(0))
     costs = edit_costs(lexicon.phones, pronunciations, confusion, settings)
     arcs, depths = _acceptor(pronunciations, costs.phones)
-    width = max(settings.effort, len(lexicon.phone) // 4) // (max(depths) + 1) + 1
-    limits = (min(int(limit), 1 << 29) for limit in (settings.nbest, min(settings.beam, 1e6) * TICKS, width))
+    width = max(min(settings.effort, 1 << 30), len(lexicon.phone) // 4) // (max(depths) + 1) + 1
+    nbest, beam = min(settings.nbest, 1 << 29), int(min(settings.beam, 1e6) * TICKS)
     guided = len(lexicon.phone) * len(depths) <= min(_CELLS_PER_STATE * settings.effort, _MOST_CELLS)
     try:
-        found, exact = native.search(lexicon, costs, arcs, depths, *limits, guided)
+        found, exact = native.search(lexicon, costs, arcs, depths, nbest, beam, width, guided)
     except ValueError as error:
         raise LexforgeError(f"the proxy lexicon is damaged ({error})", "Build the index again.") from error
     phrases = tuple(tuple([lexicon.words[word] for word in words]) for _, words in found)
