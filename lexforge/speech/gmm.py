@@ -19,7 +19,7 @@ _FRAMES_PER_GAUSSIAN = 60
 _VARIANCE_FLOOR = 0.02  # of the variance of all frames
 _ABSENT = -1e30  # the constant of a component that a unit does not use
 # Successive frames are far from independent, so likelihoods are tempered before they become posteriors.
-_TEMPERATURE = 0.1
+_TEMPERATURE = 0.15
 _BEAMS = (150.0, 600.0)
 
 
