@@ -21,7 +21,7 @@ from lexforge.lm.text import read_sentences
 from lexforge.search.fuse import fuse
 from lexforge.search.index import build_index, open_index
 from lexforge.search.nist import read_kwslist, write_kwslist
-from lexforge.search.search import search
+from lexforge.search.search import search_index
 from lexforge.search.terms import Result
 from lexforge.speech import acoustic
 from lexforge.speech.decode import best_transcripts, decode
@@ -244,7 +244,10 @@ class Plan:
 
         def build(path: Path) -> None:
             tuned = {"calibration": calibration.value(), "duration": keywords.references.duration}
-            write(search(open_index(index.path), keywords.kwlist.terms, **tuned, **_search_options(c)), path)
+            write(
+                search_index(open_index(index.path), keywords.kwlist.terms, **tuned, **_search_options(c)),
+                path,
+            )
 
         inputs = [index, calibration, keywords.digest, c.search]
         return self.cache.step("kwslist", f"{c.name}: searching {name}", inputs, build)
