@@ -24,7 +24,7 @@ from lexforge.lattice.record import read_lattices
 from lexforge.lexicon.formats import read_lexicon
 from lexforge.search.index import build_index, open_index
 from lexforge.search.nist import read_kwlist
-from lexforge.search.search import search
+from lexforge.search.search import search_index
 from lexforge.speech.posteriorgram import read_posteriorgrams
 
 
@@ -66,7 +66,7 @@ def query(path, kwlist, count):
             t for t in read_kwlist(kwlist).terms if index.known.issuperset(t.words) == (status == "IV")
         ][:count]:
             began = time.process_time()
-            search(index, [term])
+            search_index(index, [term])
             times.append(1000 * (time.process_time() - began))
         figures |= {f"{status} median ms": np.median(times), f"{status} 95% ms": np.percentile(times, 95)}
     return figures | {"search MB": peak_megabytes()}

@@ -10,6 +10,7 @@ folders, and writes the calibration learnt on all of them: that is how the packa
 import argparse
 import tempfile
 from collections import defaultdict
+from fnmatch import fnmatch
 from pathlib import Path
 
 from lexforge.confusion.estimate import estimate_confusion, phone_pairs
@@ -64,7 +65,7 @@ def conditions(decoded, data, folder, given):
     for name, methods in OOV.items():
         plans[f"OOV {name}"] = without_lm if "LM" in name else index, methods, False, "max-acc"
     for name, (searched, *how) in plans.items():
-        if not given.only or name.startswith(tuple(given.only)):
+        if not given.only or any(fnmatch(name, pattern) for pattern in given.only):
             terms = [t for t in kwlist.terms if index.known.issuperset(t.words) == name.startswith("IV")]
             found = [gather(searched, term, *how) for term in terms]
             yield name, searched, [judge(searched, evidence, references) for evidence in found], references
@@ -111,7 +112,7 @@ def main():
     parser.add_argument("folders", nargs="+", type=Path, metavar="DECODED DATA")
     parser.add_argument("--seed-lexicon", type=read_lexicon, help="the real words, if some are hallucinated")
     parser.add_argument("--rescore", metavar="POSTERIORGRAMS", help="rescore the lattices on these first")
-    parser.add_argument("--only", nargs="+", help="conditions whose names begin so")
+    parser.add_argument("--only", nargs="+", help="conditions, by name or shell pattern")
     parser.add_argument("--defaults", type=Path)
     given = parser.parse_args()
     trials = []

@@ -60,7 +60,7 @@ def search(
     from lexforge.search.calibration import read_calibration
     from lexforge.search.index import open_index
     from lexforge.search.nist import read_kwlist, write_kwslist
-    from lexforge.search.search import search as find
+    from lexforge.search.search import search_index
     from lexforge.search.terms import Kwlist, Term
 
     opened = open_index(index)
@@ -83,13 +83,13 @@ def search(
     listed = read_kwlist(kwlist, encoding=encoding) if kwlist else Kwlist(())
     asked: Sequence[Term | str] = terms or listed.terms
     if not terms and not kwlist:
-        find(opened, [], **options)  # a bad option is refused before anything is typed
+        search_index(opened, [], **options)  # a bad option is refused before anything is typed
         if not output and not as_json:
             for line in _typed_lines(encoding):
-                _print_hits(find(opened, [line], **options), everything)
+                _print_hits(search_index(opened, [line], **options), everything)
             return
         asked = list(_typed_lines(encoding))
-    results = find(opened, asked, **options)
+    results = search_index(opened, asked, **options)
     if output:
         name = kwlist.name if kwlist else "kwlist.xml"
         write_kwslist(results, output, kwlist_filename=name, language=listed.language)

@@ -253,7 +253,8 @@ nb::tuple vote(nb::handle chain_record, nb::handle postings_record, int order, I
   const Postings postings(postings_record, order);
   check_phrases(labels, bounds);
   const size_t grams = slot.size();
-  check(bounds.size() == grams + 1 && offset.size() == grams && weight.size() == grams, "the arrays differ in length");
+  check(bounds.size() == grams + 1 && offset.size() == grams && weight.size() == grams,
+        "the arrays differ in length");
   std::vector<double> times, peaks;
   if (chain.time.size() > 0) {
     nb::gil_scoped_release release;

@@ -30,13 +30,15 @@ Out<double> score_segments(nb::handle units, In<float, 2> scores, In<int32_t> ph
       best.assign(chain.size(), kImpossible);
       const auto leaving = [&](size_t end) {  // the phone whose states stop at `end`
         double score = kImpossible;
-        for (int32_t s = 0; s < hmms.states; ++s) score = std::max(score, best[end - hmms.states + s] + hmms.leave(s));
+        for (int32_t s = 0; s < hmms.states; ++s)
+          score = std::max(score, best[end - hmms.states + s] + hmms.leave(s));
         return score;
       };
       for (int32_t t = first; t < last; ++t)
         for (size_t k = chain.size(); k-- > 0;) {
           const int32_t s = k % hmms.states;
-          const double arriving = s ? best[k - 1] + hmms.advance(s - 1) : k ? leaving(k) : t == first ? 0 : kImpossible;
+          const double opening = t == first ? 0 : kImpossible;
+          const double arriving = s ? best[k - 1] + hmms.advance(s - 1) : k ? leaving(k) : opening;
           best[k] = std::max(best[k] + hmms.stay(s), arriving) + scores(t, chain[k]);
         }
       result.push_back(leaving(chain.size()));

@@ -55,10 +55,13 @@ struct Model {
       advance.push_back(std::exp(scale * hmms.advance(s)));
       leave.push_back(std::exp(scale * hmms.leave(s)));
     }
-    for (size_t i = 0; i < hmms.table.size(); ++i) phone_of[hmms.table.data()[i]] = i / hmms.states % hmms.phones;
+    for (size_t i = 0; i < hmms.table.size(); ++i)
+      phone_of[hmms.table.data()[i]] = i / hmms.states % hmms.phones;
   }
 
-  double emission(const uint8_t* frame, int32_t unit) const { return likelihood[frame[unit]] * inverse_prior[unit]; }
+  double emission(const uint8_t* frame, int32_t unit) const {
+    return likelihood[frame[unit]] * inverse_prior[unit];
+  }
 };
 
 // Forward-backward over a bigram loop of phones. Row t of `before` is the probability of the audio up to
@@ -207,7 +210,7 @@ class Spotter {
         const Mass& from = s ? m[s - 1] : copy.entering;
         const double staying = m[s].sum * model_.stay[s], arriving = from.sum * (s ? model_.advance[s - 1] : 1);
         const double sum = (staying + arriving) * model_.emission(frame, copy.hmm[s]) * shrink_;
-        m[s].origin += (arriving > staying) * (from.origin - m[s].origin);  // a branch here is seldom predicted
+        m[s].origin += (arriving > staying) * (from.origin - m[s].origin);  // no branch to mispredict
         total += m[s].sum = std::min(sum, kCeiling);
       }
       copy.entering = Mass();
@@ -243,7 +246,8 @@ class Spotter {
   void enter(int32_t node, int32_t left, double mass, int32_t origin) {
     const Variants& variants = model_.variants;
     const int32_t phone = graph_.phone(node);
-    const int32_t c = first_copy_[node] + variants.of[phone * model_.hmms.phones + left] - variants.first[phone];
+    const int32_t variant = variants.of[phone * model_.hmms.phones + left];
+    const int32_t c = first_copy_[node] + variant - variants.first[phone];
     if (mass * model_.emission(frame_, copies_[c].hmm[0]) * shrink_ <= floor_) return;
     copies_[c].entering.add(mass, origin);
     if (!std::exchange(copies_[c].active, true)) active_.push_back(c);
@@ -324,7 +328,8 @@ struct Alignment {
 
 // For each stretch of rows, from the posteriors of phones alone: the log of their product over the frames,
 // summed over alignments (Tejedor et al. 2009, eq. 5); and the worst phone of the best alignment.
-nb::tuple direct(const Model& model, nb::handle term, In<uint8_t, 2> costs, In<int64_t> first, In<int64_t> last) {
+nb::tuple direct(const Model& model, nb::handle term, In<uint8_t, 2> costs, In<int64_t> first,
+                 In<int64_t> last) {
   const Graph graph(term, model.hmms.phones);
   check(costs.shape(1) == model.hmms.units, kDamaged);
   check_windows(first, last, costs.shape(0));
@@ -342,7 +347,8 @@ nb::tuple direct(const Model& model, nb::handle term, In<uint8_t, 2> costs, In<i
       double log_scale = 0;
       for (int64_t t = first(w); t < last(w); ++t) {
         std::fill(posterior.begin(), posterior.end(), 0.0);
-        for (size_t u = 0; u < model.hmms.units; ++u) posterior[model.phone_of[u]] += model.unpacked[costs(t, u)];
+        for (size_t u = 0; u < model.hmms.units; ++u)
+          posterior[model.phone_of[u]] += model.unpacked[costs(t, u)];
         for (size_t p = 0; p < posterior.size(); ++p) log_posterior[p] = std::log(posterior[p]);
         for (size_t e = t > first(w) ? graph.source.size() : 0; e-- > 0;) {  // backwards: one edge a frame
           mass[graph.target(e)] += mass[graph.source(e)] * graph.weight(e);

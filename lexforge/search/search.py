@@ -27,7 +27,7 @@ METHODS = tuple(_NEEDS)
 _HOPELESS = 1e-3  # most places that were only examined score less, and would swamp the list
 
 
-def search(
+def search_index(
     index: Index,
     terms: Iterable[Term | str],
     *,

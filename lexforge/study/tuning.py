@@ -46,7 +46,7 @@ def tune_search(
 ) -> dict[str, Any]:
     """Search a development index, and return the calibration that suits it, as plain JSON data.
 
-    Pass it to `search`, with the same options, on other audio. It holds no threshold: those follow from
+    Pass it to `search_index`, with the same options, on other audio. It holds no threshold: those follow from
     the duration searched. A route with too few candidates to learn from is left out, so keeps its default.
     """
     chosen = choose_methods(index, methods, thorough)

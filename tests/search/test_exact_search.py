@@ -14,7 +14,7 @@ from lexforge.search.decide import normalised_scores
 from lexforge.search.index import build_index, open_index
 from lexforge.search.merge import group_overlaps, merge_overlaps
 from lexforge.search.nist import read_kwslist
-from lexforge.search.search import search
+from lexforge.search.search import search_index
 
 
 @pytest.fixture
@@ -55,7 +55,7 @@ def test_phrase_posteriors_are_sums_over_paths(indexed, seed):
 @pytest.mark.parametrize("silences, hits", [(0, 1), (2, 1), (3, 0)])
 def test_a_phrase_may_pause_for_half_a_second(indexed, silences, hits):
     index = indexed([sausage("u", ["a", *[None] * silences, "b"], seconds=0.25)])
-    assert len(search(index, ["a b"])[0].hits) == hits
+    assert len(search_index(index, ["a b"])[0].hits) == hits
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -99,15 +99,15 @@ def test_scores_equal_kaldis(shared):
 
 def test_thresholds_follow_the_duration_and_no_no_outscores_a_yes(indexed):
     index = indexed([sausage("u", [{"a": 0.1, "b": 0.9}, {"a": 0.9, "c": 0.1}], duration=3600)])
-    assert [hit.decision for hit in search(index, ["a"])[0].hits] == [True, False]
-    assert [hit.decision for hit in search(index, ["a"], duration=36000)[0].hits] == [True, True]
-    hits = [hit for result in search(index, ["a", "b", "c"]) for hit in result.hits]
+    assert [hit.decision for hit in search_index(index, ["a"])[0].hits] == [True, False]
+    assert [hit.decision for hit in search_index(index, ["a"], duration=36000)[0].hits] == [True, True]
+    hits = [hit for result in search_index(index, ["a", "b", "c"]) for hit in result.hits]
     assert max(h.score for h in hits if not h.decision) < min(h.score for h in hits if h.decision)
 
 
 def test_hits_are_timed_in_the_recording_and_stay_inside_their_span(indexed):
     lattice = replace(sausage("u", ["very", "very"]), span=Span("tape", 7.0004, 0.99, 2))
-    hits = search(indexed([sausage("other", ["x"]), lattice]), ["very"])[0].hits
+    hits = search_index(indexed([sausage("other", ["x"]), lattice]), ["very"])[0].hits
     assert [(h.recording, h.channel, h.start, h.decision, h.method) for h in hits] == [
         ("tape", 2, 7.001, True, "exact"),
         ("tape", 2, 7.501, True, "exact"),
@@ -117,13 +117,13 @@ def test_hits_are_timed_in_the_recording_and_stay_inside_their_span(indexed):
 
 def test_variants_case_and_unicode_forms_match(indexed):
     lattice = sausage("1-2000-890.wav", ["cat(2)", "CAFÉ"])
-    assert [len(r.hits) for r in search(indexed([lattice]), ["cat", "Cat  cafe\u0301"])] == [1, 1]
-    assert [len(r.hits) for r in search(indexed([lattice], keep_case=True), ["café", "CAFÉ"])] == [0, 1]
+    assert [len(r.hits) for r in search_index(indexed([lattice]), ["cat", "Cat  cafe\u0301"])] == [1, 1]
+    assert [len(r.hits) for r in search_index(indexed([lattice], keep_case=True), ["café", "CAFÉ"])] == [0, 1]
 
 
 def test_status_follows_the_lexicon(indexed):
     lexicon = Lexicon((Entry("a", ("A",)), Entry("b", ("B",))))
-    results = search(indexed([sausage("u", ["a"])], lexicon=lexicon), ["a", "b", "a z z", " "])
+    results = search_index(indexed([sausage("u", ["a"])], lexicon=lexicon), ["a", "b", "a z z", " "])
     assert [(r.status, r.oov_count) for r in results] == [
         ("IV", 0),
         ("IV", 0),
@@ -134,12 +134,12 @@ def test_status_follows_the_lexicon(indexed):
 
 def test_parts_and_appending_change_no_result(indexed, monkeypatch):
     lattices, terms = [random_lattice(seed) for seed in range(6)], ["a", "b c", "c a b"]
-    whole = [result.hits for result in search(indexed(lattices), terms)]
+    whole = [result.hits for result in search_index(indexed(lattices), terms)]
     monkeypatch.setattr(index_module, "_PART_SECONDS", 3)
     indexed(lattices[:4])
     appended = indexed(lattices[4:], append=True)
     assert len(appended.words.parts) > 2
-    assert [result.hits for result in search(appended, terms)] == whole
+    assert [result.hits for result in search_index(appended, terms)] == whole
 
 
 def test_a_refused_append_loses_nothing(indexed, tmp_path):
@@ -166,10 +166,10 @@ def test_a_refused_append_loses_nothing(indexed, tmp_path):
 )
 def test_bad_options_are_explained(indexed, options, message):
     with pytest.raises(LexforgeError, match=message):
-        search(indexed([sausage("u", ["a"])]), ["a"], **options)
+        search_index(indexed([sausage("u", ["a"])]), ["a"], **options)
 
 
 def test_no_lattices_is_an_error_and_a_silent_one_is_not(indexed):
     with pytest.raises(LexforgeError, match="no lattices"):
         indexed([])
-    assert search(indexed([sausage("u", [], duration=1)]), ["a"])[0].hits == ()
+    assert search_index(indexed([sausage("u", [], duration=1)]), ["a"])[0].hits == ()

@@ -8,7 +8,7 @@ from lexforge.score.occurrences import References
 from lexforge.score.twv import term_weighted_value
 from lexforge.search.calibration import fit_weights
 from lexforge.search.index import build_index, open_index
-from lexforge.search.search import search
+from lexforge.search.search import search_index
 from lexforge.search.terms import Term
 from lexforge.study.tuning import tune_search
 
@@ -39,8 +39,8 @@ def overconfident(path, words, seed):
 def test_a_calibration_carries_over_to_audio_of_another_length(tmp_path):
     calibration = json.loads(json.dumps(tune_search(*overconfident(tmp_path / "dev", 30, 0))))
     index, terms, references = overconfident(tmp_path / "eval", 50, 1)
-    assert term_weighted_value(references, search(index, terms)).atwv == pytest.approx(0.8, abs=0.001)
-    assert term_weighted_value(references, search(index, terms, calibration=calibration)).atwv > 0.98
+    assert term_weighted_value(references, search_index(index, terms)).atwv == pytest.approx(0.8, abs=0.001)
+    assert term_weighted_value(references, search_index(index, terms, calibration=calibration)).atwv > 0.98
 
 
 def test_a_tiny_development_set_changes_nothing(tmp_path):
