@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from lexforge.cli._options import Encoding
+from lexforge.cli._output import check_output
 from lexforge.io.errors import LexforgeError
 from lexforge.io.progress import log, some
 
@@ -46,6 +47,7 @@ def estimate(
 
     if recognised.is_dir():
         lexicon, recognised = lexicon or recognised / "decoded_lexicon.txt", recognised / "lattices"
+    check_output(output, reference, recognised, lexicon, g2p)
     if not (lexicon or phones):
         raise LexforgeError("nothing turns the words into phones", "Give --lexicon, or else --phones.")
     found = phone_pairs(
@@ -91,6 +93,7 @@ def plot(
     """Draw P(heard | said)."""
     from lexforge.confusion.plot import plot_confusion
 
+    check_output(output, counts, lexicon)
     model, phones = _open(counts, lexicon, encoding)
     plot_confusion(model, output, phones=phones)
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from lexforge.cli._options import AsJson, Encoding, Threads, print_figures
+from lexforge.cli._output import check_output
 from lexforge.cli.lexicon import Format, Language
 from lexforge.io.errors import LexforgeError
 from lexforge.io.progress import log
@@ -54,22 +55,20 @@ def expand(
     from lexforge.expand.expansion import FILES, expand_lexicon, write_expansion
     from lexforge.g2p.engines import read_g2p
     from lexforge.g2p.wordlist import read_word_list
-    from lexforge.io.atomic import require_writable
     from lexforge.lexicon.formats import read_lexicon
     from lexforge.lexicon.packs import read_pack
     from lexforge.lm.arpa import read_arpa
     from lexforge.lm.text import read_sentences
 
     words, text = words or [], text or []
-    written = {(output / name).resolve() for name in FILES}
-    for path in filter(None, (lexicon, lm, held_out, *words, *text)):
-        if path.resolve() in written:
-            raise LexforgeError("the result would replace it", "Give another folder with -o.", path)
-    require_writable(output / FILES[0])
+    for name in FILES:
+        check_output(output / name, lexicon, g2p, lm, held_out, *words, *text)
     seed = read_lexicon(lexicon, format=format, encoding=encoding) if lexicon else None
     listed: Counter[str] = Counter()
     for path in words:
-        listed.update(read_word_list(path, encoding=encoding))
+        if not (counts := read_word_list(path, encoding=encoding)):
+            raise LexforgeError("it holds no words", "Give a word on each line.", path)
+        listed.update(counts)
     known = [*(seed.words if seed else ()), *listed]
     if hallucinate is None:
         hallucinate = 0 if seed and (words or text) else _INVENTED_BY_DEFAULT

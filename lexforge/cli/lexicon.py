@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from lexforge.cli._options import AsJson, Encoding, Threads, print_figures
+from lexforge.cli._output import check_output
 from lexforge.io.errors import LexforgeError
 from lexforge.io.progress import log, some
 
@@ -85,6 +86,7 @@ def convert(
     from lexforge.lexicon.packs import read_pack
     from lexforge.lexicon.syllables import syllabify
 
+    check_output(output, lexicon)
     pack = read_pack(language) if language else None
     entries = read_lexicon(lexicon, format=format, encoding=encoding)
     write_lexicon(syllabify(entries, pack=pack) if to == "babel" else entries, output, format=to)
@@ -105,6 +107,7 @@ def merge(
     from lexforge.lexicon.formats import lossless_format, read_lexicon, write_lexicon
     from lexforge.lexicon.merge import merge_lexicons
 
+    check_output(output, *lexicons)
     parts = [read_lexicon(path, format=format, encoding=encoding) for path in lexicons]
     for path, part in zip(lexicons[1:], parts[1:], strict=True):
         if causes := unknown_phones(part, parts[0].phones):
@@ -130,6 +133,7 @@ def graphemes(
     from lexforge.lexicon.packs import read_pack
     from lexforge.lm.text import read_vocabulary
 
+    check_output(output, source)
     words = read_vocabulary(source, encoding=encoding)
     lexicon = grapheme_lexicon(
         words,

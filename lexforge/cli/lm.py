@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from lexforge.cli._options import AsJson, Encoding, print_figures
-from lexforge.io.errors import LexforgeError
+from lexforge.cli._output import check_output
+from lexforge.io.progress import log, some
 
 app = typer.Typer(name="lm", help="Estimate and measure n-gram language models.", no_args_is_help=True)
 
@@ -30,11 +31,11 @@ def train(
     from lexforge.lm.estimate import estimate_lm
     from lexforge.lm.text import read_sentences
 
-    if output.is_file() and any(
-        output.resolve() == path.resolve() for path in filter(None, (*texts, lexicon))
-    ):
-        raise LexforgeError("the model would replace it", "Give another file with -o.", output)
-    words = read_lexicon(lexicon, encoding=encoding).words if lexicon else None
+    check_output(output, lexicon, *texts)
+    words = set(read_lexicon(lexicon, encoding=encoding).words) if lexicon else None
+    if words and (spaced := sorted(word for word in words if " " in word)):
+        log.warning("ARPA cannot hold words with spaces, so these are left out: %s", some(spaced))
+        words.difference_update(spaced)
     sentences = [line for path in texts for line in read_sentences(path, encoding=encoding)]
     write_arpa(estimate_lm(sentences, order, vocabulary=words), output)
 

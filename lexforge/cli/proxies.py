@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from lexforge.cli._options import Encoding
+from lexforge.cli._output import check_output
 from lexforge.io.errors import LexforgeError
 from lexforge.io.progress import log, some
 
@@ -52,6 +53,9 @@ def proxies(
     from lexforge.search.proxy_lexicon import phone_words
     from lexforge.search.proxy_terms import term_proxies
 
+    if fst:
+        for name in ("words.txt", "phones.txt", "terms.txt"):
+            check_output(fst / name, lexicon, kwlist, pronunciations, confusion)
     listed = [term.text for term in read_kwlist(kwlist, encoding=encoding).terms] if kwlist else []
     if not (texts := [" ".join(fields(text.replace("\n", " "))) for text in (*(terms or ()), *listed)]):
         raise LexforgeError("there are no terms", "Name some, or give --kwlist.")

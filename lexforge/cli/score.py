@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from lexforge.cli._options import AsJson, Encoding, print_figures
+from lexforge.cli._output import check_output
 from lexforge.io.errors import LexforgeError
 from lexforge.io.progress import log, some
 
@@ -86,6 +87,8 @@ def kws(
 
     if (keep_ascii or delete_hyphens) and not characters:
         raise LexforgeError("--keep-ascii and --delete-hyphens say how to split words", "Add --characters.")
+    if roc:
+        check_output(roc, ecf, rttm, kwlist, kwslist, lexicon)
     keywords, found = read_kwlist(kwlist, encoding=encoding), read_kwslist(kwslist, encoding=encoding)
     split = CharacterSplit(keep_ascii, delete_hyphens) if characters else None
     excerpts, lexemes = read_ecf(ecf, encoding=encoding), read_rttm(rttm, encoding=encoding)
