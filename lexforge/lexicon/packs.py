@@ -21,9 +21,7 @@ class Pack:
     licence: str = ""  # of that lexicon
     vowels: tuple[str, ...] = ()  # the phones that carry a syllable, less length, stress and tone
     onsets: tuple[str, ...] = ()  # the clusters that can open a syllable, with spaces between the phones
-    multigraphs: tuple[
-        str, ...
-    ] = ()  # letters that spell one sound together, and punctuation that is a letter
+    multigraphs: tuple[str, ...] = ()  # letters that spell one sound, and punctuation that is a letter
     silent: tuple[str, ...] = ()  # letters and marks that a grapheme lexicon leaves out
 
 

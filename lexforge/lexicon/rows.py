@@ -15,6 +15,7 @@ Row = tuple[int, list[str]]  # the line number; the word, then the other cells t
 _SAMPLE_SIZE = 20_000
 _COMMENT = re.compile(r";;;|#+ [^ \t][^\t]*$|sep=.$")
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
+_ENCLOSED = re.compile(r"^[/\[](.+)[/\]]$")  # as linguists write: /k a t/ or [k a t]
 _WORD_AND_NUMBERS = re.compile(r"\S+( +-?[\d.]+(e-?\d+)?)+")
 _COLUMN_NAMES = [
     re.compile(r"((head|key)?word|orthograph(y|ic)|spelling|grapheme|lemma|entry|term|token)s?\b", re.I),
@@ -49,15 +50,22 @@ def read_rows(path: StrPath, encoding: str | None) -> list[Row]:
         if spaced := [str(n) for n, cells in rows if "\t" not in lines[n].strip() and len(cells) > 1]:
             log.warning("%s: with no tab, the word is taken to end at a space on line %s", path, some(spaced))
     rows = _below_header(rows, path)
-    return [
+    rows = [
         (n, [cells[0], *filter(None, cells[1:])] if "" in cells else cells) for n, cells in rows if any(cells)
     ]
+    if most(rows, lambda row: len(row[1]) > 1 and _ENCLOSED.fullmatch(row[1][-1])):
+        return [(n, [word, *(_ENCLOSED.sub(r"\1", cell) for cell in cells)]) for n, (word, *cells) in rows]
+    return rows
 
 
 def _csv_delimiter(lines: list[str]) -> str | None:
     for delimiter in ";,":
         first_cell = re.compile(rf'("[^"]+"|[^ {delimiter}]+) *{delimiter}')
-        if most(lines, first_cell.match) or any(_columns(line.split(delimiter)) for line in lines[:1]):
+        # Words may hold spaces if every line is parted, other than in a remark or by a decimal comma.
+        parted = re.compile(rf"[^#{delimiter}]+((?<!\d){delimiter}|{delimiter}(?!\d))")
+        if most(lines, first_cell.match) or all(map(parted.match, lines)):
+            return delimiter
+        if _columns(lines[0].split(delimiter)):
             return delimiter
     return None
 
@@ -116,5 +124,7 @@ def _below_header(rows: list[Row], path: StrPath) -> list[Row]:
 
 def _is_foreign_header(cells: list[str], pronunciations: list[str]) -> bool:
     """Whether the first row ends in one long word, where the others have short phones."""
+    if not cells[0][:1].isalpha():  # such as `<unk> GARBAGE` or `!SIL SILENCE`
+        return False
     longest = max((len(phone) for phones in pronunciations for phone in phones.split()), default=0)
     return len(cells) > 1 and cells[-1].isalpha() and len(cells[-1]) > max(longest, 5) and longest <= 5

@@ -36,6 +36,8 @@ def pairs(lexicon):
         CLEAN.replace(" ", "\t"),
         CLEAN.replace(" ", "\xa0"),
         CLEAN + CLEAN,
+        CLEAN.replace("\t", "\t/").replace("\n", "/\n"),
+        CLEAN.replace("\t", ",[").replace("\n", "]\n"),
         "# my words\n" + CLEAN,
         "word\tpronunciation\n" + CLEAN,
         "Word Phones\n" + CLEAN.replace("\t", " "),
@@ -207,3 +209,18 @@ def test_check_finds_a_swapped_pronunciation(cli, tmp_path):
     assert json.loads(result.out)["suspects"] == [
         {"word": "pama", "phones": "k u s i", "expected": "p a m a"}
     ]
+
+
+@pytest.mark.parametrize("delimiter", ",;")
+def test_csv_in_which_most_words_have_spaces(delimiter, read):
+    entries = [("xin chào", "s i n c a w"), ("cảm ơn", "k a m ə n"), ("ba", "b a")]
+    assert pairs(read("\n".join(map(delimiter.join, entries)))) == entries
+
+
+def test_a_decimal_comma_does_not_make_a_csv(read):
+    assert [entry.probability for entry in read("a 0,5 x\nb 0,25 y\n")] == [0.5, 0.25]
+
+
+@pytest.mark.parametrize("first", ["<unk> GARBAGE", "!SIL SILENCE", "[noise] [noise]"])
+def test_a_noise_entry_is_not_a_header(first, read):
+    assert pairs(read(f"{first}\ncat K AE T\ndog D AO G\n"))[0] == tuple(first.split())
