@@ -151,8 +151,8 @@ def _lines(model: NgramModel) -> Iterator[str]:
         ends.append(int(model.first_arc[state_of_arc[: ends[-1]].max() + 1]))
     yield "\\data\\"
     yield from (f"ngram {n}={last - first}" for n, (first, last) in enumerate(pairwise(ends), 1))
-    histories, backoffs = {0: ""}, (model.backoff_weight / _LN_10).tolist()
-    columns = (model.source_state, model.token, model.logp / _LN_10, state_of_arc)
+    histories, backoffs = {0: ""}, (model.backoff_weight.astype(float) / _LN_10).tolist()
+    columns = (model.source_state, model.token, model.logp.astype(float) / _LN_10, state_of_arc)
     for n, (first, last) in enumerate(pairwise(ends), 1):
         yield f"\n\\{n}-grams:"
         for source, token, logp, state in zip(

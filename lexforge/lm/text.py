@@ -14,7 +14,7 @@ from lexforge.lexicon.rows import most
 from lexforge.lm.model import BOS, EOS
 
 _ID = re.compile(r"[\d_]")
-_TONE_DIGIT = re.compile(r"[^\W\d]\d$")
+_TONED = re.compile(r"([^\W\d_]+\d-?)+")  # a word with tone numbers, such as nei5hou2
 _COUNT = re.compile(r"[ ,;]+\d+$|^\d+ +(?=\S+$)")
 _INSIDE_WORDS = "'’-‐_·"
 
@@ -33,8 +33,10 @@ def read_sentences(
 def read_vocabulary(path: StrPath, *, encoding: str | None = None) -> list[str]:
     """The distinct words of a text or of transcripts, or the first column of a word list or a lexicon."""
     lines = _lines(path, encoding)
-    if Path(path).is_dir() or _has_ids(lines) or not most(lines, _is_entry):
+    if _has_ids(path, lines) or not most(lines, _is_entry):
         return list(dict.fromkeys(word for sentence in _sentences(path, lines, ()) for word in sentence))
+    if "\t" not in lines[0] and most(lines, _COUNT.search) and not _COUNT.search(lines[0]):
+        log.warning("%s: %r has no count, so it is taken for a header and skipped", path, lines.pop(0))
     return list(
         dict.fromkeys(line.split("\t")[0].strip() if "\t" in line else _uncounted(line) for line in lines)
     )
@@ -55,8 +57,9 @@ def _is_entry(line: str) -> bool:
 
 def _sentences(path: StrPath, lines: list[str], vocabulary: Collection[str] | None) -> list[tuple[str, ...]]:
     tokens = list(map(fields, lines))
-    if Path(path).is_dir() or _has_ids(lines):
-        log.info("%s: the first field of each line is taken for an utterance id", path)
+    if _has_ids(path, lines):
+        if not _is_corpus(path):
+            log.info("%s: the first field of each line is taken for an utterance id", path)
         tokens = [fields(line.removeprefix(line.split()[0]).strip()) for line in lines]
     elif vocabulary is not None:
         words_of = _tidier(vocabulary)
@@ -69,12 +72,28 @@ def _sentences(path: StrPath, lines: list[str], vocabulary: Collection[str] | No
     return sentences
 
 
-def _has_ids(lines: list[str]) -> bool:
+def _is_corpus(path: StrPath) -> bool:
+    """Whether this is a data directory or the transcripts in one, so that its ids are no guess."""
+    file = Path(path)
+    return file.is_dir() or (file.name == "text" and file.with_name("wav.scp").exists())
+
+
+def _has_ids(path: StrPath, lines: list[str]) -> bool:
     """Whether the lines begin with distinct names that hold a digit or an underscore, unlike their words."""
+    if _is_corpus(path):
+        return True
     firsts = {fields(line)[0] for line in lines}
-    if len(firsts) <= max(1, 0.9 * len(lines)) or not all(map(_ID.search, firsts)):
+    if len(firsts) <= 0.9 * len(lines) or not all(map(_ID.search, firsts)):
         return False
-    return most(lines, lambda line: len(words := fields(line)) > 1 and not _TONE_DIGIT.search(words[-1]))
+    return (len(lines) > 1 or Path(path).name == "text") and most(lines, _is_utterance)
+
+
+def _is_utterance(line: str) -> bool:
+    """Whether a line holds more than its first field, and that is not just a word with a tone number."""
+    first, *rest = fields(line)
+    if rest and _TONED.fullmatch(first):
+        return not (_TONED.fullmatch(rest[-1]) or (_is_entry(line) and line[-1].isdigit()))
+    return bool(rest)
 
 
 def _tidier(vocabulary: Collection[str]) -> Callable[[str], list[str]]:

@@ -125,6 +125,8 @@ def test_train_then_perplexity(cli, tmp_path):
         ("u1\xa0a b\nu2 c", None, "a b"),
         ("Oui\xa0! non", ["non"], "oui non"),
         ("nei5 hou2\nzou2 san4", None, "nei5 hou2"),
+        ("rec_01 nei5 hou2\nrec_02 zou2 san4", None, "nei5 hou2"),
+        ("u1 only one", None, "only one"),
     ],
 )
 def test_prose_is_tidied_and_transcripts_are_not(text, vocabulary, expected, tmp_path):
@@ -134,8 +136,38 @@ def test_prose_is_tidied_and_transcripts_are_not(text, vocabulary, expected, tmp
 
 @pytest.mark.parametrize(
     "text",
-    ["ab\ncd\n", "ab 3\ncd 1\n", " 3 ab\n 1 cd\n", "ab\ta b\ncd\tc d\n", "u1\tab\nu2\tcd ab\n", "ab, cd."],
+    [
+        "ab\ncd\n",
+        "ab 3\ncd 1\n",
+        "word,n\nab,3\ncd,1\n",
+        " 3 ab\n 1 cd\n",
+        "ab\ta b\ncd\tc d\n",
+        "u1\tab\nu2\tcd ab\n",
+        "ab, cd.",
+    ],
 )
 def test_a_vocabulary_comes_from_any_kind_of_file(text, tmp_path):
     (tmp_path / "words").write_text(text)
     assert read_vocabulary(tmp_path / "words") == ["ab", "cd"]
+
+
+@pytest.mark.parametrize("text", ["ma1\tm a 1\nba2\tb a 2\n", "ma1 10\nba2 3\n"])
+def test_words_with_tone_numbers_are_not_ids(text, tmp_path):
+    (tmp_path / "words").write_text(text)
+    assert read_vocabulary(tmp_path / "words") == ["ma1", "ba2"]
+
+
+def test_training_leaves_out_lexicon_words_with_spaces(cli, tmp_path):
+    (tmp_path / "prose").write_text("a b\n")
+    (tmp_path / "lexicon").write_text("a\tx\nnew york\tn y\n")
+    run = cli("lm", "train", tmp_path / "prose", "--lexicon", tmp_path / "lexicon")
+    assert run.code == 0 and "new york" in run.err and "york" not in run.out
+    assert "\n-99\t<s>\t" in run.out
+
+
+def test_the_ids_of_a_data_directory_are_no_guess(tmp_path, caplog):
+    caplog.set_level("INFO", "lexforge")
+    (tmp_path / "text").write_text("first a b\nsecond c\n")
+    (tmp_path / "wav.scp").touch()
+    assert read_sentences(tmp_path / "text") == read_sentences(tmp_path) == [("a", "b"), ("c",)]
+    assert not caplog.text
