@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from lexforge.expand.hallucinate import Hallucination, hallucinate
+from lexforge.expand.hallucinate import Hallucination, hallucinate, require_method
 from lexforge.expand.unigrams import add_unigrams
 from lexforge.expand.words import Addition, add_words
 from lexforge.g2p.engines import G2P, train_g2p
@@ -65,6 +65,7 @@ def expand_lexicon(
     """
     if isinstance(words, str):
         raise TypeError("words are a collection of strings, not one string")
+    require_method(method)
     if oov_mass is not None and not 0 < oov_mass < 1:
         raise LexforgeError(f"new words cannot share a mass of {oov_mass}", "Give a number between 0 and 1.")
     weighted = words if isinstance(words, Mapping) else dict.fromkeys(words, 1.0)
@@ -76,9 +77,9 @@ def expand_lexicon(
     elif wanted := [word for word in (*written, *listed) if word not in seed]:
         g2p = g2p or train_g2p(seed, threads=threads)
         real = add_words(seed, wanted, g2p, threads=threads)
-        if len(real.lexicon) == len(seed) and not invent:
+        if not invent and not any(word in real.lexicon for word in (*written, *listed)):
             word, cause = next(iter(real.skipped.items()))
-            raise LexforgeError(f"no new word can be pronounced ({word}: {cause})", "Check their script.")
+            raise LexforgeError(f"no word given can be pronounced ({word}: {cause})", "Check their script.")
     else:
         real = Addition(seed, {})
     if real.skipped:

@@ -62,10 +62,7 @@ def hallucinate(
     by a syllable trigram, using any `pack`, and spells them. `g2p` is a model of that direction, trained on
     `lexicon` if none is given. Words of under `min_phones` phones are left out, as they cause false alarms.
     """
-    if method not in METHODS:
-        raise LexforgeError(
-            f"there is no way of inventing words called {method!r}", f"Choose from {', '.join(METHODS)}."
-        )
+    require_method(method)
     if count < 1:
         raise LexforgeError(f"cannot invent {count} words", "Ask for 1 or more.")
     models = Lexicon(tuple(entry for entry in lexicon if _is_ordinary(entry.word)))
@@ -88,13 +85,20 @@ def hallucinate(
     return Hallucination(Lexicon(tuple(entries)), dict(zip(logp, probabilities, strict=True)), coverage)
 
 
+def require_method(method: str) -> None:
+    if method not in METHODS:
+        raise LexforgeError(
+            f"there is no way of inventing words called {method!r}", f"Choose from {', '.join(METHODS)}."
+        )
+
+
 def _is_ordinary(word: str) -> bool:
     return word.split() == [word] and len(word) <= _LONGEST_WORD and not is_markup(word)
 
 
 def _is_well_formed(word: str) -> bool:
     """Whether a file could hold this word and give it back: a mark needs a letter, and may fuse with it."""
-    return not unicodedata.combining(word[0]) and word == normalise(word) and _is_ordinary(word)
+    return unicodedata.category(word[0])[0] != "M" and word == normalise(word) and _is_ordinary(word)
 
 
 def _pronounce_first(

@@ -155,3 +155,21 @@ def test_a_list_in_another_script_stops_the_run(expand, tmp_path):
     (tmp_path / "words.txt").write_text("жук\n")
     result = expand("seed.txt", "--words", "words.txt")
     assert result.code == 1 and "жук" in result.err and not (tmp_path / "out").exists()
+
+
+def test_a_text_that_the_seed_covers_but_for_notes_still_gets_its_model(expand, tmp_path):
+    (tmp_path / "text.txt").write_text(f"{WORDS[0]} [noise] {WORDS[1]} 42\n")
+    summary = json.loads(expand("seed.txt", "--text", "text.txt").out)
+    assert (summary["added_words"], summary["skipped_words"]) == (0, 2)
+    assert WORDS[0] in read_arpa("out/lm.arpa").ids
+
+
+def test_an_empty_list_and_an_unknown_method_are_refused(expand, tmp_path):
+    (tmp_path / "words.txt").write_text("\n")
+    assert "words.txt: it holds no words" in expand("seed.txt", "--words", "words.txt").err
+    assert "called 'guess'" in expand("seed.txt", "--hallucinate", 0, "--method", "guess").err
+
+
+def test_no_invented_word_begins_with_a_vowel_sign():
+    invented = hallucinate(grapheme_lexicon(["কাকা", "মামা", "কাম"]), 100).probabilities
+    assert {word[0] for word in invented} == {"ক", "ম"}
