@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from lexforge.confusion.model import Confusion
 from lexforge.g2p.apply import pronounce
 from lexforge.g2p.engines import G2P, train_g2p
-from lexforge.io.progress import log, track
-from lexforge.lexicon.check import require_known_phones
+from lexforge.io.progress import log, some, track
+from lexforge.lexicon.check import require_known_phones, unknown_phones
 from lexforge.lexicon.record import Lexicon
 from lexforge.search.proxies import PHONE_PROXIES, Proxies, ProxySettings, find_proxies, too_short
 from lexforge.search.proxy_lexicon import build_proxy_lexicon, phone_lexicon
@@ -60,6 +60,8 @@ def term_proxies(
         guessed = pronounce(g2p or _quick_g2p(lexicon), unknown, nbest=_VARIANTS, mass=_MASS)
         variants |= {word: guessed.lexicon[word] for word in guessed.lexicon.words}
         causes = guessed.skipped
+        if foreign := unknown_phones(guessed.lexicon, lexicon.phones):
+            log.warning("warning: the G2P model has phones that the lexicon lacks: %s", some(foreign, 3))
 
     units = phone_lexicon(lexicon.phones) if phones else build_proxy_lexicon(lexicon)
     proxies, skipped = {}, {}

@@ -119,3 +119,18 @@ def test_command_scores_iv_and_oov_terms(tmp_path, cli):
     assert "left out" in run.err and (tmp_path / "roc").read_text().endswith("0.9\t1.7982\t50\n")
     (tmp_path / "lexicon").write_text("b\tb e\n")
     assert json.loads(cli(*command, "--lexicon", tmp_path / "lexicon").out)["atwv_oov"] == 1
+
+
+def test_command_weighs_false_alarms_and_skips_unsearched_terms(tmp_path, cli):
+    write_ecf([Excerpt("f", 1, 0, 1001)], tmp_path / "ecf")
+    write_rttm([Lexeme("f", 1, 1, 0.5, "a", "s"), Lexeme("f", 1, 5, 0.5, "b", "s")], tmp_path / "rttm")
+    write_kwlist(KWLIST, tmp_path / "kwlist")
+    hits = (Hit("f", 1, 1, 0.5, 0.9, True), Hit("f", 1, 50, 0.5, 0.9, True))
+    write_kwslist([Result(KWLIST.terms[0], "IV", hits)], tmp_path / "kwslist")
+    files = [f"--{name}={tmp_path / name}" for name in ("ecf", "rttm", "kwlist", "kwslist")]
+
+    def atwv(*options):
+        return json.loads(cli("score", "kws", "--json", *files, *options).out)["atwv"]
+
+    assert atwv("--beta", 100) == pytest.approx((1 - 100 / 1000) / 2)
+    assert atwv("--beta", 100, "--skip-unsearched") == pytest.approx(1 - 100 / 1000)

@@ -6,13 +6,16 @@ import numpy as np
 import pytest
 
 from lexforge.confusion.model import EPSILON, RULES, Confusion
+from lexforge.g2p.engines import train_g2p
 from lexforge.io.errors import LexforgeError
 from lexforge.io.store import read_store, write_store
 from lexforge.lexicon.formats import write_lexicon
+from lexforge.lexicon.graphemes import grapheme_lexicon
 from lexforge.lexicon.record import Entry, Lexicon
 from lexforge.search.proxies import PHONE_PROXIES, WORD_PROXIES, ProxySettings, find_proxies
 from lexforge.search.proxy_fst import ProxyTransducers
 from lexforge.search.proxy_lexicon import ProxyLexicon, build_proxy_lexicon, phone_lexicon
+from lexforge.search.proxy_terms import term_proxies
 
 PHONES = "aiptk"
 SMALL = """samba S AA M B AH, loon L UW N, some S AH M, ball B AO L, moon M UW N, bell B EH L, soon S UW N,
@@ -147,3 +150,8 @@ def test_exported_fst_holds_the_printed_proxies(cli, lexicon_file, tmp_path, opt
     paths = pynini.Fst.read(str(tmp_path / "fst/proxies.1.fst")).paths(words, words)
     exported = {proxy: float(cost) for _, proxy, cost in paths.items()}
     assert rows and exported == pytest.approx({proxy: float(cost) for _, proxy, cost in rows}, abs=1e-4)
+
+
+def test_a_g2p_model_of_another_phone_set_is_pointed_out(caplog):
+    term_proxies(["tab"], ENGLISH, g2p=train_g2p(grapheme_lexicon(["bat", "at"])))
+    assert "phones that the lexicon lacks" in caplog.text
