@@ -45,6 +45,10 @@ def check(
     entries, errors = file.lexicon, [str(fault) for fault in file.faults]
     if phones:
         allowed = [phone for _, line in read_lines(phones, encoding) for phone in line.split()]
+        if not allowed:
+            raise LexforgeError(
+                "it lists no phones", "Give phones with spaces or lines between them.", phones
+            )
         errors += [f"{lexicon}: {cause}." for cause in unknown_phones(entries, allowed)]
     warnings = [Finding("repeat", entry.word, "this entry is listed again") for entry in file.repeats]
     warnings += check_lexicon(entries)

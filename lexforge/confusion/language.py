@@ -64,9 +64,6 @@ def pronunciation_model(
     variants: Sequence[Pronunciation],
     speech: Sequence[Pronunciation],
     confusion: Confusion,
-    *,
-    acoustic_threshold: float = ACOUSTIC_THRESHOLD,
-    language_threshold: float = LANGUAGE_THRESHOLD,
 ) -> list[Alternatives]:
     """Widen each phone of the first variant by its acoustic rivals, less its language rivals (eq. 5, 6)."""
     phones = sorted({*confusion.phones, *variants[0]}.union(*speech))
@@ -78,8 +75,8 @@ def pronunciation_model(
         model.append(
             Alternatives(
                 phone,
-                tuple(rival for p, rival in heard if p > acoustic_threshold and rival != phone),
-                tuple(rival for rival, p in spoken if p > language_threshold and rival != phone),
+                tuple(rival for p, rival in heard if p > ACOUSTIC_THRESHOLD and rival != phone),
+                tuple(rival for rival, p in spoken if p > LANGUAGE_THRESHOLD and rival != phone),
             )
         )
     return model

@@ -27,7 +27,7 @@ T = TypeVar("T")
 
 METHODS = ("mixture", "syllables")
 
-_LONGEST_WORD = 40
+_MOST_WORDS, _LONGEST_WORD = 100_000_000, 40
 _BATCHES = 200
 _PRONOUNCED_WITH_CARE = 200_000  # few real words lie further down, so speed counts for more there
 _SPELLINGS, _SPELLING_MASS = 3, 0.8  # the thesis's limits on the spellings of one pronunciation
@@ -63,8 +63,8 @@ def hallucinate(
     `lexicon` if none is given. Words of under `min_phones` phones are left out, as they cause false alarms.
     """
     require_method(method)
-    if count < 1:
-        raise LexforgeError(f"cannot invent {count} words", "Ask for 1 or more.")
+    if not 1 <= count <= _MOST_WORDS:
+        raise LexforgeError(f"cannot invent {count} words", f"Ask for 1 to {_MOST_WORDS:,}.")
     models = Lexicon(tuple(entry for entry in lexicon if _is_ordinary(entry.word)))
     if not models.entries:
         raise LexforgeError("the lexicon has no ordinary word to model new ones on", "Give it some words.")

@@ -55,6 +55,10 @@ def _odd_phones(lexicon: Lexicon) -> Iterator[Finding]:
         for phone in entry.phones:
             if phone == "<eps>" or phone.startswith("#") or phone.endswith(("_B", "_E", "_I", "_S")):
                 yield Finding("reserved", entry.word, f"Kaldi reserves the phone {phone}")
+            elif phone.endswith((",", ";")) or phone in ("/", "|", "~"):
+                yield Finding(
+                    "alternatives", entry.word, f"{phone} is read as a phone; give each variant a line"
+                )
             elif counts[phone] == 1 and common and counts.total() >= _PHONES_TO_JUDGE_RARITY:
                 yield Finding("rare-phone", entry.word, f"only this entry has {phone}{_hint(phone, common)}")
 

@@ -21,6 +21,11 @@ def is_markup(word: str) -> bool:
     return _MARKUP.fullmatch(word) is not None
 
 
+def lower_case(word: str) -> str:
+    """As `str.lower`, which would leave a second dot on the Turkish İ."""
+    return word.replace("İ", "i").lower()
+
+
 def grapheme_lexicon(
     words: Iterable[str],
     *,
@@ -62,7 +67,7 @@ def grapheme_lexicon(
 
 
 def _letters(word: str) -> str:
-    return unicodedata.normalize("NFD", word.lower().replace("’", "'").replace("ς", "σ"))
+    return unicodedata.normalize("NFD", lower_case(word).replace("’", "'").replace("ς", "σ"))
 
 
 def _sounds(letter: str) -> bool:

@@ -9,7 +9,7 @@ from pathlib import Path
 from lexforge.io.errors import LexforgeError, StrPath
 from lexforge.io.progress import log, some
 from lexforge.io.text import fields, read_lines
-from lexforge.lexicon.graphemes import is_markup
+from lexforge.lexicon.graphemes import is_markup, lower_case
 from lexforge.lexicon.rows import most
 from lexforge.lm.model import BOS, EOS
 
@@ -82,8 +82,8 @@ def _has_ids(path: StrPath, lines: list[str]) -> bool:
     """Whether the lines begin with distinct names that hold a digit or an underscore, unlike their words."""
     if _is_corpus(path):
         return True
-    firsts = {fields(line)[0] for line in lines}
-    if len(firsts) <= 0.9 * len(lines) or not all(map(_ID.search, firsts)):
+    names = set(filter(_ID.search, (fields(line)[0] for line in lines)))
+    if len(names) <= 0.9 * len(lines):
         return False
     return (len(lines) > 1 or Path(path).name == "text") and most(lines, _is_utterance)
 
@@ -113,7 +113,7 @@ def _tidier(vocabulary: Collection[str]) -> Callable[[str], list[str]]:
             if form in known or _fold(form) in by_folded:
                 return form if form in known else by_folded[_fold(form)]
         bare = re.sub("['’]", apostrophe, bare)
-        return bare if keeps_case else bare.upper() if in_capitals else bare.lower()
+        return bare if keeps_case else bare.upper() if in_capitals else lower_case(bare)
 
     @cache
     def words_of(token: str) -> list[str]:
@@ -128,7 +128,7 @@ def _tidier(vocabulary: Collection[str]) -> Callable[[str], list[str]]:
 
 
 def _fold(word: str) -> str:
-    return word.lower().replace("’", "'")
+    return lower_case(word).replace("’", "'")
 
 
 def _parts_words(letter: str) -> bool:

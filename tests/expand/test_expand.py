@@ -105,6 +105,8 @@ def test_a_seed_of_one_word_yields_what_it_can(method, caplog):
 def test_nothing_is_invented_from_nothing():
     with pytest.raises(LexforgeError, match="no ordinary word"):
         hallucinate(Lexicon(()), 5)
+    with pytest.raises(LexforgeError, match="cannot invent"):
+        hallucinate(SMALL, 10**20)
     with pytest.raises(LexforgeError, match="nothing to expand"):
         expand_lexicon(None)
 

@@ -224,3 +224,16 @@ def test_a_decimal_comma_does_not_make_a_csv(read):
 @pytest.mark.parametrize("first", ["<unk> GARBAGE", "!SIL SILENCE", "[noise] [noise]"])
 def test_a_noise_entry_is_not_a_header(first, read):
     assert pairs(read(f"{first}\ncat K AE T\ndog D AO G\n"))[0] == tuple(first.split())
+
+
+def test_two_pronunciations_on_a_line_are_pointed_out(read):
+    found = check_lexicon(read("cat\tk a t, k e t\ndog\td o g ~ d a g\nan\ta~\n"))
+    assert [(finding.kind, finding.word) for finding in found] == [
+        ("alternatives", w) for w in ("cat", "dog")
+    ]
+
+
+def test_an_empty_phone_list_is_refused(cli, tmp_path):
+    (tmp_path / "lex").write_text(CLEAN)
+    (tmp_path / "phones").touch()
+    assert "lists no phones" in cli("lexicon", "check", tmp_path / "lex", "--phones", tmp_path / "phones").err

@@ -101,3 +101,7 @@ def test_a_faulty_pack_is_explained(content, message, tmp_path):
 def test_an_unknown_language_lists_the_packs():
     with pytest.raises(LexforgeError, match="asm, ben, eng, hat, lao, mdw, tgl, yue, zul"):
         read_pack("xx")
+
+
+def test_a_dotted_capital_is_the_plain_letter():
+    assert grapheme_lexicon(["İyi"])["İyi"][0].phones == ("i", "y", "i")

@@ -126,6 +126,8 @@ def test_train_then_perplexity(cli, tmp_path):
         ("Oui\xa0! non", ["non"], "oui non"),
         ("nei5 hou2\nzou2 san4", None, "nei5 hou2"),
         ("rec_01 nei5 hou2\nrec_02 zou2 san4", None, "nei5 hou2"),
+        ("İyi gün", ["gün"], "iyi gün"),
+        ("orphan a b\n" + "".join(f"u{n} c\n" for n in range(20)), None, "a b"),
         ("u1 only one", None, "only one"),
     ],
 )
