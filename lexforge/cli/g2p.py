@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from lexforge.cli._options import AsJson, Encoding, Threads, print_figures
+from lexforge.io.atomic import require_writable, write_lines
 from lexforge.io.errors import LexforgeError
 from lexforge.io.progress import log
 
@@ -73,7 +74,6 @@ def apply(
     from lexforge.g2p.apply import pronounce, spell
     from lexforge.g2p.engines import read_g2p
     from lexforge.g2p.wordlist import read_word_list
-    from lexforge.io.atomic import write_lines
     from lexforge.io.text import fields, read_lines
 
     g2p = read_g2p(model, trust_pickle=trust_pickle)
@@ -133,7 +133,6 @@ def suggest(
     """Rank the words to transcribe next, each with a guess to correct."""
     from lexforge.g2p.suggest import suggest_words
     from lexforge.g2p.wordlist import read_word_list
-    from lexforge.io.atomic import write_lines
     from lexforge.lexicon.formats import read_lexicon
 
     known = read_lexicon(lexicon, format=format, encoding=encoding)
@@ -163,8 +162,8 @@ def _line(word: str, phones: tuple[str, ...], score: float | None) -> str:
 
 def _check_output(output: Path, *inputs: Path) -> None:
     """Stop before the work starts if its result could not be written, or would replace an input."""
-    if output.is_dir():
-        raise LexforgeError("it is a folder", "Give -o the name of a file.", output)
+    if output != Path("-") and (output.is_dir() or not output.exists()):
+        require_writable(output)
     if output.is_file() and any(path.exists() and output.samefile(path) for path in inputs):
         raise LexforgeError("the output would replace an input", "Give -o another name.", output)
 

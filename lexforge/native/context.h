@@ -108,7 +108,10 @@ class Features {
 class Trainer {
  public:
   explicit Trainer(const Inventory& inventory)
-      : inventory_(inventory), features_(inventory), weights_(features_.rows() * kWidth), squares_(features_.rows(), 1) {
+      : inventory_(inventory),
+        features_(inventory),
+        weights_(features_.rows() * kWidth),
+        squares_(features_.rows(), 1) {
     // Row 0 stays zero until a capital is seen, so a model that has seen none ignores them.
     for (size_t k = kWidth; k < weights_.size(); ++k) weights_[k] = 0.2f * uniform() - 0.1f;
   }

@@ -92,7 +92,9 @@ class Reader {
   struct Sum {
     const Reader* reader;
     Vector& total;
-    void operator()(size_t row, float strength = 1) const { add(total.data(), &reader->weights_(row * kWidth), strength); }
+    void operator()(size_t row, float strength = 1) const {
+      add(total.data(), &reader->weights_(row * kWidth), strength);
+    }
   };
 
   const Inventory& inventory_;
@@ -202,7 +204,8 @@ class Search {
     candidates_.clear(), order_.clear();
     for (int32_t h = 0; h < int32_t(beam_.size()); ++h)
       if (std::isfinite(beam_[h].score)) order_.push_back(h);
-    std::stable_sort(order_.begin(), order_.end(), [&](int32_t a, int32_t b) { return beam_[a].score > beam_[b].score; });
+    std::stable_sort(order_.begin(), order_.end(),
+                     [&](int32_t a, int32_t b) { return beam_[a].score > beam_[b].score; });
     double total = 0;
     for (int32_t h : order_) {
       phones_.clear();
@@ -211,7 +214,8 @@ class Search {
       if (phones_.empty()) continue;
       const double weight = std::exp(double(beam_[h].score) - beam_[order_[0]].score);
       total += weight;
-      const auto same = std::find_if(candidates_.begin(), candidates_.end(), [&](auto& c) { return c.phones == phones_; });
+      const auto same =
+          std::find_if(candidates_.begin(), candidates_.end(), [&](auto& c) { return c.phones == phones_; });
       if (same != candidates_.end()) same->weight += weight;
       else if (weight > 0) candidates_.push_back({phones_, h, weight});
     }
