@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import shutil
 import sys
 import uuid
 from collections.abc import Iterable, Iterator
@@ -45,6 +46,8 @@ def _replacement(target: Path) -> Iterator[BinaryIO]:
             if nameless:
                 # Passing a directory descriptor makes Python call linkat, which can follow the /proc link.
                 os.link(f"/proc/self/fd/{file.fileno()}", partial, src_dir_fd=file.fileno())
+        with suppress(OSError):  # there may be no old file, or no permissions on this file system
+            shutil.copymode(target, partial)
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)

@@ -47,6 +47,13 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old\n"]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs file modes")
+def test_a_private_file_stays_private(tmp_path):
+    (tmp_path / "f").touch(0o600)
+    write_lines(tmp_path / "f", ["new"])
+    assert (tmp_path / "f").stat().st_mode & 0o777 == 0o600
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="needs files with no name")
 def test_a_killed_write_leaves_nothing(tmp_path):
     script = (
