@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from lexforge.cli._options import Encoding, Threads
+from lexforge.cli._output import check_output
 
 app = typer.Typer(name="acoustic", help="Train acoustic models.", no_args_is_help=True)
 
@@ -28,7 +29,6 @@ def train(
     threads: Threads = None,
 ) -> None:
     """Train an acoustic model from audio and transcripts alone."""
-    from lexforge.io.atomic import require_writable
     from lexforge.io.progress import log
     from lexforge.lexicon.formats import read_lexicon
     from lexforge.speech.acoustic import AcousticSettings, train_acoustic, write_acoustic
@@ -38,7 +38,7 @@ def train(
         kind=kind, epochs=AcousticSettings.epochs if epochs is None else epochs, causal=causal
     )
     words, corpus = read_lexicon(lexicon, encoding=encoding), read_corpus(data, encoding=encoding)
-    require_writable(output)
+    check_output(output, lexicon, data)
     model = train_acoustic(corpus, words, settings=settings, threads=threads)
     write_acoustic(model, output)
     log.info(

@@ -73,7 +73,8 @@ struct Decoder {
     const size_t nodes = phone.size();
     check(nodes > 0 && first_child.size() == nodes + 1 && first_entry.size() == nodes + 1, fault);
     check(size_t(first_child(nodes)) == nodes && size_t(first_entry(nodes)) == entry.size(), fault);
-    check(first_entry(0) == 0 && word.size() == pronunciation.size() && nodes * hmms.states < INT32_MAX, fault);
+    check(first_entry(0) == 0 && first_entry(1) == 0, fault);  // no word ends at the root
+    check(word.size() == pronunciation.size() && nodes * hmms.states < INT32_MAX, fault);
     for (size_t n = nodes; n-- > 0;) {
       check(int64_t(n) < first_child(n) && first_child(n) <= first_child(n + 1), fault);
       check(0 <= first_entry(n) && first_entry(n) <= first_entry(n + 1), fault);

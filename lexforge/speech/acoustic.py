@@ -15,6 +15,7 @@ from lexforge.io.parallel import cores, thread_map
 from lexforge.io.progress import log, some, track
 from lexforge.io.store import read_store, write_store
 from lexforge.lattice.record import Seconds
+from lexforge.lexicon.graphemes import is_markup, lower_case
 from lexforge.lexicon.record import Lexicon
 from lexforge.speech.corpus import Corpus, Utterance, report_skipped
 from lexforge.speech.features import (
@@ -79,7 +80,7 @@ def train_acoustic(
     settings = settings or AcousticSettings()
     if settings.kind == "network":
         require_torch()
-    spoken = training_lexicon(corpus, lexicon)
+    spoken = training_lexicon(corpus, lexicon, threads)
     features = dict(extract_features(corpus, model_rate(corpus), threads))
     model = fit_gmm_model(corpus, features, spoken, settings.causal, threads)
     return (
@@ -89,21 +90,27 @@ def train_acoustic(
     )
 
 
-def training_lexicon(corpus: Corpus, lexicon: Lexicon) -> Lexicon:
+def training_lexicon(corpus: Corpus, lexicon: Lexicon, threads: int | None) -> Lexicon:
     """The lexicon with the transcripts' other words added. Finds the faults that need no audio to find."""
     if SILENCE in lexicon.phones:
         raise LexforgeError(f"the lexicon uses the phone {SILENCE}, which is reserved", "Rename it.")
-    words = dict.fromkeys(word for utterance in corpus.utterances for word in utterance.words or ())
+    words = dict.fromkeys(word for utterance in corpus.utterances for word in _spoken(utterance, lexicon))
     if not words:
         raise LexforgeError(
             "no utterance has a transcript", "List them in a file named `text`.", corpus.folder
         )
-    if missing := [word for word in words if word not in lexicon]:
-        guessed = pronounce(train_g2p(lexicon), missing, nbest=2, mass=0.7)
-        lexicon = Lexicon(lexicon.entries + guessed.lexicon.entries)
+    folded = {lower_case(word): word for word in lexicon.words}
+    recased = [word for word in words if word not in lexicon and lower_case(word) in folded]
+    added = tuple(
+        replace(entry, word=word) for word in recased for entry in lexicon[folded[lower_case(word)]]
+    )
+    if missing := [word for word in words if lower_case(word) not in folded]:
+        guessed = pronounce(train_g2p(lexicon, threads=threads), missing, nbest=2, mass=0.7, threads=threads)
+        added += guessed.lexicon.entries
         if count := len(guessed.lexicon.words):
             log.info("pronounced %d training word(s) by G2P: %s", count, some(guessed.lexicon.words))
-    if not any(each.words and all(word in lexicon for word in each.words) for each in corpus.utterances):
+    lexicon = Lexicon(lexicon.entries + added)
+    if not any(_spoken(each, lexicon) and not _fault(each, lexicon) for each in corpus.utterances):
         lacking = some([word for word in words if word not in lexicon])
         cause = f"every transcript has a word with no pronunciation ({lacking})"
         raise LexforgeError(cause, "Check that the lexicon uses the same script.", corpus.folder)
@@ -117,7 +124,12 @@ def fit_gmm_model(
     frontend = fit_frontend(features, model_rate(corpus), causal)
     unusable = {each.id: cause for each in corpus.utterances if (cause := _fault(each, lexicon))}
     report_skipped(unusable, corpus.folder)
-    usable = _transcribed(frontend, corpus, features, unusable)
+    usable = _transcribed(frontend, corpus, features, lexicon, unusable)
+    said = {word for _, words in usable.values() for word in words}
+    if unheard := set(lexicon.phones).difference(*(entry.phones for word in said for entry in lexicon[word])):
+        log.warning(
+            "%d phone(s) are in no training word, so stay untrained: %s", len(unheard), some(sorted(unheard))
+        )
     with threadpool_limits(1):  # our own threads fill the cores
         units, gmm, alignments = train_gmm(list(usable.values()), lexicon, threads)
     misfits = {
@@ -141,7 +153,7 @@ def add_network(
     """Train the network on the GMM's alignments of the data that the GMM was trained on."""
     from lexforge.speech.hybrid import train_network
 
-    usable = list(_transcribed(model.frontend, corpus, features, model.skipped).values())
+    usable = list(_transcribed(model.frontend, corpus, features, lexicon, model.skipped).values())
     with threadpool_limits(1):
         alignments = align_transcripts(usable, lexicon, model.gmm, model.gmm_units, threads)
     frames, alignment = aligned_frames([frames for frames, _ in usable], alignments)
@@ -150,17 +162,23 @@ def add_network(
     return replace(model, network_units=units, network=network.arrays())
 
 
+def _spoken(utterance: Utterance, lexicon: Lexicon) -> list[str]:
+    """A note such as `[noise]` that the lexicon lacks is left to the optional silence between words."""
+    return [word for word in utterance.words or () if word in lexicon or not is_markup(word)]
+
+
 def _fault(utterance: Utterance, lexicon: Lexicon) -> str | None:
     if utterance.words is None:
         return "audio with no transcript"
-    return None if all(word in lexicon for word in utterance.words) else "a word with no pronunciation"
+    known = all(word in lexicon for word in _spoken(utterance, lexicon))
+    return None if known else "a word with no pronunciation"
 
 
 def _transcribed(
-    frontend: Frontend, corpus: Corpus, features: Features, skipped: Mapping[str, str]
+    frontend: Frontend, corpus: Corpus, features: Features, lexicon: Lexicon, skipped: Mapping[str, str]
 ) -> dict[str, Transcribed]:
-    usable = {
-        utterance.id: (frames.astype(np.float16), utterance.words or ())
+    usable: dict[str, Transcribed] = {
+        utterance.id: (frames.astype(np.float16), _spoken(utterance, lexicon))
         for utterance, frames in frontend.normalise(corpus, features)
         if utterance.id not in skipped
     }

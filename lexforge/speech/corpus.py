@@ -12,7 +12,7 @@ from lexforge.io.digest import digest, file_digest
 from lexforge.io.errors import LexforgeError, StrPath
 from lexforge.io.progress import log, some
 from lexforge.io.table import read_table, read_transcripts
-from lexforge.io.text import fields
+from lexforge.io.text import fields, normalise
 from lexforge.lattice.record import Seconds, Span
 
 _OVERSHOOT: Seconds = 0.5  # a segment may end this far past its recording, as in Kaldi
@@ -57,10 +57,8 @@ def read_corpus(folder: StrPath, *, encoding: str | None = None) -> Corpus:
         segments = {name: (name, 0.0, math.inf) for name in recordings}
 
     headers = {name: _header(folder, location) for name, location in recordings.items()}
-    utterances, skipped = (
-        [],
-        {name: "a transcript with no audio" for name in transcripts if name not in segments},
-    )
+    skipped = {name: "a transcript with no audio" for name in transcripts if name not in segments}
+    utterances = []
     for name, (recording, start, end) in segments.items():
         header = headers.get(recording, "a recording that wav.scp lacks")
         if isinstance(header, str):
@@ -71,9 +69,8 @@ def read_corpus(folder: StrPath, *, encoding: str | None = None) -> Corpus:
             skipped[name] = "a segment past the end of its recording" if length else "empty audio"
             continue
         span = Span(recording, start, min(end, length) - start)
-        utterances.append(
-            Utterance(name, audio, rate, span, speakers.get(name) or recording, transcripts.get(name))
-        )
+        speaker = normalise(speakers.get(name) or recording)
+        utterances.append(Utterance(name, audio, rate, span, speaker, transcripts.get(name)))
     report_skipped(skipped, folder)
     if not utterances:
         cure = "Check the paths in wav.scp: they are relative to its folder, or to the current one."
@@ -106,7 +103,7 @@ def _header(folder: Path, location: str) -> tuple[Path, int, Seconds] | str:
         return "a missing audio file"
     try:
         info = soundfile.info(audio)
-    except soundfile.SoundFileError:
+    except (soundfile.SoundFileError, TypeError):  # the second is for a name that ends in .raw
         return "audio that is corrupt, or not WAV, FLAC or Opus"
     return audio.resolve(), info.samplerate, info.duration
 
@@ -121,4 +118,4 @@ def _read_segments(path: Path, encoding: str | None) -> Iterator[tuple[str, tupl
         except ValueError:
             cure = "Write `utterance recording start end`, in seconds, with the start before the end."
             raise LexforgeError(f"segment {name} is {rest!r}", cure, path) from None
-        yield name, (recording, start, end)
+        yield name, (normalise(recording), start, end)

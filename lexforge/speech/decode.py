@@ -1,6 +1,7 @@
 """Decoding stored posteriorgrams to word lattices."""
 
 import math
+import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -67,7 +68,7 @@ def decode(
             chosen.silence_probability,
             chosen.beam,
             chosen.lattice_beam,
-            chosen.max_active,
+            min(chosen.max_active, sys.maxsize),
         )
         span = posteriorgrams.spans[utterance]
         times = np.minimum(frames * posteriorgrams.frame_shift, span.duration).astype(np.float32)
@@ -84,7 +85,9 @@ def shared_entries(units: Units, lexicon: Lexicon, lm: NgramModel) -> list[Entry
     """The entries that can be recognised. Raises if the three do not fit together."""
     require_known_phones(lexicon, units.phones)
     ids = lm.ids
-    entries = [entry for entry in lexicon if entry.word in ids and entry.word not in (BOS, EOS)]
+    entries = [
+        entry for entry in lexicon if entry.phones and entry.word in ids and entry.word not in (BOS, EOS)
+    ]
     if not entries:
         cure = "Check that they use the same spelling and case."
         raise LexforgeError("the lexicon and the language model share no word", cure)

@@ -116,7 +116,7 @@ def _disguise(inputs: np.ndarray, random: np.random.Generator) -> np.ndarray:
             random.integers(size, size=(chunks, count, 1)),
             random.integers(widest + 1, size=(chunks, count, 1)),
         )
-        return ~((first <= np.arange(size)) & (np.arange(size) < first + width)).any(1)
+        return np.all((np.arange(size) < first) | (first + width <= np.arange(size)), axis=1)
 
     shift = random.uniform(-1.6, 1.6, (chunks, 1)) * np.minimum(bands / 12, 1) + smooth_curves(0.25)
     source = (bands + shift).clip(0, BANDS - 1)

@@ -40,7 +40,7 @@ class Network(nn.Module):
         self.dropout = nn.Dropout2d(0.1)
         self.output = nn.Conv2d(width, units, 1)
         nn.init.normal_(self.output.weight, std=0.005)
-        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload, unused-ignore]
 
     def forward(self, features: Tensor) -> Tensor:
         """Logits [batch, frame // STRIDE, unit] of features [batch, frame, band]."""

@@ -57,6 +57,15 @@ def test_segments_cut_their_recording(tmp_path):
     assert features["low"].argmax(1).max() < 10 < 20 < features["high"].argmax(1).min()
 
 
+def test_names_match_however_their_accents_are_encoded(tmp_path):
+    soundfile.write(tmp_path / "r.wav", tone(300, 16000), 16000)
+    (tmp_path / "r.raw").write_bytes(bytes(1000))
+    tables = {"segments": "a e\u0301 0 1\nb é 0 1\nc raw 0 1", "utt2spk": "a o\u0301\nb ó"}
+    corpus = corpus_of(tmp_path, wav_scp="e\u0301 r.wav\nraw r.raw", **tables)
+    assert [(each.span.recording, each.speaker) for each in corpus.utterances] == 2 * [("é", "ó")]
+    assert "not WAV" in corpus.skipped["c"]
+
+
 @pytest.mark.parametrize("line", ["u r 2 1", "u r 0", "u r 0,5 1,5", "u r nan 1"])
 def test_a_bad_segment_is_named(tmp_path, line):
     with pytest.raises(LexforgeError, match="segments.*segment u"):

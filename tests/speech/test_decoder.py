@@ -107,3 +107,11 @@ def test_a_lexicon_that_does_not_fit_is_refused_before_decoding():
 def test_impossible_settings_are_named(bad):
     with pytest.raises(LexforgeError, match=next(iter(bad))):
         DecodeSettings(**bad)
+
+
+def test_a_word_with_no_phones_is_never_heard():
+    audio, lexicon, lm = random_case(0)
+    (expected,) = decode(audio, lexicon, lm, settings=WIDE)
+    with_empty = Lexicon((*lexicon, Entry("w", (), 0.01)))
+    (found,) = decode(audio, with_empty, lm, settings=replace(WIDE, max_active=10**30))
+    assert np.array_equal(found.arcs, expected.arcs)
