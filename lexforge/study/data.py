@@ -7,9 +7,9 @@ from pathlib import Path
 
 from lexforge.io.digest import digest, file_digest
 from lexforge.io.errors import LexforgeError
-from lexforge.io.progress import log
+from lexforge.io.progress import log, some
 from lexforge.lexicon.formats import read_lexicon
-from lexforge.lexicon.graphemes import grapheme_lexicon
+from lexforge.lexicon.graphemes import grapheme_lexicon, lower_case
 from lexforge.lexicon.record import Lexicon
 from lexforge.score.occurrences import References, find_references
 from lexforge.score.reference import read_ecf, read_rttm
@@ -48,23 +48,30 @@ def read_set(data: Path, name: str, encoding: str | None) -> SpeechSet:
     if not any(utterance.words for utterance in corpus.utterances):
         cure = "List them in a file named `text`, under the names that wav.scp or segments uses."
         raise LexforgeError("no utterance has a transcript", cure, folder)
-    keywords = None if name == "train" else _read_keywords(corpus)
+    keywords = None if name == "train" else _read_keywords(corpus, encoding)
     return SpeechSet(name, corpus, audio_digest(corpus), digest(corpus.transcripts), keywords)
 
 
-def _read_keywords(corpus: Corpus) -> Keywords | None:
+def _read_keywords(corpus: Corpus, encoding: str | None) -> Keywords | None:
     kwlist_file, ecf, rttm = files = [corpus.folder / name for name in _KEYWORD_FILES]
     if not any(file.exists() for file in files):
         log.warning("%s has no %s, so the study gives no ATWV", corpus.folder, ", ".join(_KEYWORD_FILES))
         return None
-    kwlist, excerpts = read_kwlist(kwlist_file), read_ecf(ecf)
-    if {excerpt.recording for excerpt in excerpts}.isdisjoint(
-        each.span.recording for each in corpus.utterances
-    ):
+    kwlist, excerpts = read_kwlist(kwlist_file), read_ecf(ecf)  # XML declares its own encoding
+    recordings = {utterance.span.recording for utterance in corpus.utterances}
+    if recordings.isdisjoint(excerpt.recording for excerpt in excerpts):
         raise LexforgeError("it names none of the recordings of wav.scp", "Use the same names in both.", ecf)
-    return Keywords(
-        kwlist, find_references(kwlist, excerpts, read_rttm(rttm)), digest(list(map(file_digest, files)))
-    )
+    references = find_references(kwlist, excerpts, read_rttm(rttm, encoding=encoding))
+    return Keywords(kwlist, references, digest([*map(file_digest, files), encoding]))
+
+
+def require_same_case(corpus: Corpus, seed: Lexicon) -> None:
+    """Otherwise the language model would learn little but `<unk>`, and most words would count as unknown."""
+    folded = {lower_case(word) for word in seed.words}
+    tokens = [word for words in corpus.transcripts.values() for word in words if lower_case(word) in folded]
+    if len(unlike := [word for word in tokens if word not in seed]) > len(tokens) / 2:
+        cause = f"the seed lexicon has most of these words in another case ({some(dict.fromkeys(unlike))})"
+        raise LexforgeError(cause, "Use the same case in both.", corpus.folder / "text")
 
 
 def read_seed(data: Path, settings: SeedSettings, train: Corpus, encoding: str | None) -> Lexicon:

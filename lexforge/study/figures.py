@@ -22,15 +22,14 @@ Transcripts = Mapping[str, Sequence[str]]
 
 
 def recognition_figures(corpus: Corpus, hypotheses: Transcripts, words: Collection[str]) -> dict[str, float]:
-    """Rates are percentages. A transcript with no usable audio counts as deleted, as it does in sclite."""
+    """Rates are percentages."""
     references, known = corpus.transcripts, set(words)
-    scored = {name: heard for name, heard in hypotheses.items() if name in references}
     tokens = [word for sentence in references.values() for word in sentence]
     return {
         "words": len(known),
         "oov_rate": 100 * sum(word not in known for word in tokens) / len(tokens),
-        "wer": error_rate(references, scored).percent,
-        "cer": error_rate(references, scored, characters=True).percent,
+        "wer": error_rate(references, hypotheses).percent,
+        "cer": error_rate(references, hypotheses, characters=True).percent,
     }
 
 

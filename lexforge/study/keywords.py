@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
+from lexforge.lexicon.graphemes import is_markup
 from lexforge.search.terms import Kwlist, Term
 
 _RARE = 10  # the most occurrences of a word that is worth searching for
@@ -28,7 +29,7 @@ def draw_keywords(
     counts = Counter(word for sentence in sentences for word in sentence)
     lengths = sorted(map(len, counts))
     shortest = min(_SHORTEST, lengths[len(lengths) // 2]) if lengths else _SHORTEST
-    tags = {word for word in counts.keys() | known if word.startswith(("<", "["))}  # such as <unk>
+    tags = set(filter(is_markup, counts.keys() | known))
     rare = {word for word, n in counts.items() if n <= _RARE and len(word) >= shortest} - tags
     runs = {tuple(s[i : i + n]) for s in sentences for n in (2, 3) for i in range(len(s) - n + 1)}
     runs = {run for run in runs if not rare.isdisjoint(run) and tags.isdisjoint(run)}

@@ -24,12 +24,20 @@ from lexforge.search.nist import read_kwslist, write_kwslist
 from lexforge.search.search import search_index
 from lexforge.search.terms import Result
 from lexforge.speech import acoustic
+from lexforge.speech.corpus import Corpus
 from lexforge.speech.decode import best_transcripts, decode
-from lexforge.speech.features import extract_features, model_rate, read_features, write_features
+from lexforge.speech.features import Features, extract_features, model_rate, read_features, write_features
 from lexforge.speech.posteriorgram import read_posteriorgrams
 from lexforge.study.cache import Cache, Step
-from lexforge.study.changes import ChangeContext, Vocabulary, read_vocabulary, write_vocabulary
-from lexforge.study.data import Keywords, SpeechSet, read_seed
+from lexforge.study.changes import (
+    CHANGES,
+    Change,
+    ChangeContext,
+    Vocabulary,
+    read_vocabulary,
+    write_vocabulary,
+)
+from lexforge.study.data import Keywords, SpeechSet, read_seed, require_same_case
 from lexforge.study.figures import recognition_figures, search_figures, tune_fusion, tune_weights
 from lexforge.study.recipe import ChangeCall, Condition, SeedSettings
 from lexforge.study.tuning import tune_search
@@ -47,11 +55,14 @@ class Plan:
     threads: int | None
     _seeds: dict[SeedSettings, tuple[Lexicon, str]] = field(default_factory=dict)
     _texts: dict[str, tuple[Sequence[Sequence[str]], str]] = field(default_factory=dict)
+    _run: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def seed(self, settings: SeedSettings) -> tuple[Lexicon, str]:
         """A seed lexicon, and its digest."""
         if settings not in self._seeds:
             lexicon = read_seed(self.data, settings, self.sets["train"].corpus, self.encoding)
+            for speech in self.sets.values():
+                require_same_case(speech.corpus, lexicon)
             self._seeds[settings] = lexicon, digest(lexicon)
         return self._seeds[settings]
 
@@ -75,17 +86,17 @@ class Plan:
     def acoustic_model(self, c: Condition) -> Step:
         train, features, (seed, seed_digest) = self.sets["train"], self.features("train"), self.seed(c.seed)
 
+        def material() -> tuple[Corpus, Features, Lexicon]:
+            lexicon = acoustic.training_lexicon(train.corpus, seed, self.threads)
+            return train.corpus, read_features(features.path), lexicon
+
         def build_gmm(path: Path) -> None:
-            lexicon, frames = acoustic.training_lexicon(train.corpus, seed), read_features(features.path)
-            model = acoustic.fit_gmm_model(train.corpus, frames, lexicon, c.acoustic.causal, self.threads)
+            model = acoustic.fit_gmm_model(*material(), c.acoustic.causal, self.threads)
             acoustic.write_acoustic(model, path)
 
         def build_network(path: Path) -> None:
-            lexicon, frames = acoustic.training_lexicon(train.corpus, seed), read_features(features.path)
             model = acoustic.read_acoustic(gmm.path)
-            model = acoustic.add_network(
-                model, train.corpus, frames, lexicon, c.acoustic.epochs, self.threads
-            )
+            model = acoustic.add_network(model, *material(), c.acoustic.epochs, self.threads)
             acoustic.write_acoustic(model, path)
 
         inputs = [features, train.text_digest, seed_digest, c.acoustic.causal]
@@ -139,7 +150,8 @@ class Plan:
             )
             write_vocabulary(call.function(read_vocabulary(before.path), context, **call.options), path)
 
-        inputs = [before, g2p, [key for _, key in texts], _identity(call), call.options]
+        identity = _identity(call.function) or [call.name, self._run]
+        inputs = [before, g2p, [key for _, key in texts], identity, call.options]
         return self.cache.step("vocabulary", f"{c.name}: applying the change {call.name}", inputs, build)
 
     def lexicon(self, c: Condition, name: str) -> Step:
@@ -178,6 +190,18 @@ class Plan:
             f"{c.name}: best paths of {name}",
             [lattices, weights],
             lambda path: write_transcripts(best_transcripts(_weighted(lattices, weights)), path),
+        )
+
+    def scored_hypotheses(self, c: Condition, name: str) -> Step:
+        """One line for each reference, empty if its audio was unusable, so that all scorers agree."""
+        hypotheses, ids = self.hypotheses(c, name), list(self.sets[name].corpus.transcripts)
+
+        def build(path: Path) -> None:
+            heard = read_transcripts(hypotheses.path)
+            write_transcripts({utterance: heard.get(utterance, ()) for utterance in ids}, path)
+
+        return self.cache.step(
+            "hypotheses", f"{c.name}: writing the text of {name}", [hypotheses, ids], build
         )
 
     def confusion(self, c: Condition) -> Step:
@@ -225,7 +249,7 @@ class Plan:
             f"{c.name}: calibrating the search on dev",
             [index, dev.digest, c.search],
             lambda: tune_search(
-                open_index(index.path), dev.kwlist.terms, dev.references, **_search_options(c)
+                open_index(index.path), dev.kwlist.terms, dev.references, **self._search_options(c)
             ),
         )
 
@@ -245,7 +269,9 @@ class Plan:
         def build(path: Path) -> None:
             tuned = {"calibration": calibration.value(), "duration": keywords.references.duration}
             write(
-                search_index(open_index(index.path), keywords.kwlist.terms, **tuned, **_search_options(c)),
+                search_index(
+                    open_index(index.path), keywords.kwlist.terms, **tuned, **self._search_options(c)
+                ),
                 path,
             )
 
@@ -263,8 +289,8 @@ class Plan:
 
     def outputs(self, c: Condition, name: str) -> dict[str, Step]:
         """The files of a condition's folder. A fusion has the words of its first part."""
-        first = _first_part(c)
-        steps = {"hyp.txt": self.hypotheses(first, name), "lexicon.txt": self.lexicon(first, name)}
+        first = c.first_part
+        steps = {"hyp.txt": self.scored_hypotheses(first, name), "lexicon.txt": self.lexicon(first, name)}
         if self.sets["dev"].keywords and self.sets[name].keywords:
             steps["kwslist.xml"] = self.kwslist(c, name)
         return steps
@@ -273,7 +299,7 @@ class Plan:
         speech, outputs, vocabulary = (
             self.sets[name],
             self.outputs(c, name),
-            self.vocabulary(_first_part(c), name),
+            self.vocabulary(c.first_part, name),
         )
         hypotheses, kwslist = outputs["hyp.txt"], outputs.get("kwslist.xml")
         seed, seed_digest = self.seed(self.reference_seed)
@@ -289,14 +315,14 @@ class Plan:
         inputs = [hypotheses, kwslist, vocabulary, *references]
         return self.cache.record("figures", f"{c.name}: scoring {name}", inputs, compute)
 
+    def _search_options(self, c: Condition) -> dict[str, Any]:
+        options = {"methods": c.search.methods, "thorough": c.search.thorough, "merge": c.search.merge}
+        return options | {"threads": self.threads}
+
     def _keywords(self, name: str) -> Keywords:
         keywords = self.sets[name].keywords
         assert keywords, "only sets with keywords are searched"
         return keywords
-
-
-def _first_part(c: Condition) -> Condition:
-    return _first_part(c.fuse[0]) if c.fuse else c
 
 
 def _weighted(lattices: Step, weights: Step) -> list[Lattice]:
@@ -308,18 +334,16 @@ def _results(kwslist: Step) -> Sequence[Result]:
     return read_kwslist(kwslist.path).results
 
 
-def _search_options(c: Condition) -> dict[str, Any]:
-    return {"methods": c.search.methods, "thorough": c.search.thorough, "merge": c.search.merge}
+def _identity(change: Change) -> str | None:
+    """A user's own change is known by its source and defaults, so that editing it runs it again.
 
-
-def _identity(call: ChangeCall) -> str:
-    """A user's own change is known by its source, so that editing it runs it again."""
-    if getattr(call.function, "__module__", None) == Vocabulary.__module__:
-        return call.function.__name__
+    Nothing shows a closure, a lambda or a function typed at a prompt to be the same as last time.
+    """
+    if change in CHANGES.values():
+        return change.__name__
+    if not inspect.isfunction(change) or change.__closure__ or change.__name__ == "<lambda>":
+        return None
     try:
-        return inspect.getsource(call.function)
-    except (OSError, TypeError):  # typed at a prompt: nothing shows it to be the same as last time
-        return _THIS_RUN
-
-
-_THIS_RUN = uuid.uuid4().hex
+        return digest([inspect.getsource(change), repr(inspect.signature(change))])
+    except OSError:
+        return None

@@ -3,6 +3,7 @@
 import difflib
 import graphlib
 import inspect
+import math
 import re
 import tomllib
 from collections.abc import Callable, Collection, Mapping
@@ -34,7 +35,7 @@ class SeedSettings:
     size: int | None = None
 
     def __post_init__(self) -> None:
-        if self.lexicon is None and not self.graphemes:
+        if not self.lexicon and not self.graphemes:
             raise LexforgeError("there is no seed lexicon", 'Set lexicon = "FILE", or graphemes = true.')
         if self.size is not None and self.size < 1:
             raise LexforgeError(f"size is {self.size}", "Give a positive number of words.")
@@ -61,7 +62,9 @@ class SearchSettings:
         for method in self.methods:
             _choose(method, METHODS, "method")
         _choose(self.confusion, ("chen", "pinto", "kaldi", "prior"), "confusion model")
-        check_rule(self.merge)  # type: ignore[arg-type]
+        check_rule(self.merge)
+        if not 0 <= self.lm_scale < math.inf:
+            raise LexforgeError(f"lm_scale is {self.lm_scale}", "Give 0 or a positive number.")
         if self.thorough and "posterior-search" not in self.methods:
             raise LexforgeError("a thorough search needs posterior-search", "Add it to methods.")
 
@@ -85,6 +88,16 @@ class Condition:
     search: SearchSettings
     changes: tuple[ChangeCall, ...]
     fuse: tuple["Condition", ...] = ()
+
+    @property
+    def first_part(self) -> "Condition":
+        """The condition whose words it has: itself, unless it is a fusion."""
+        return self.fuse[0].first_part if self.fuse else self
+
+    @property
+    def sources(self) -> list[str]:
+        """The files that it names, relative to the data folder."""
+        return list(filter(None, (self.seed.lexicon, *(s for call in self.changes for s in call.sources))))
 
 
 @dataclass(frozen=True)
@@ -110,6 +123,12 @@ def read_recipe(path: StrPath, changes: Mapping[str, Change]) -> Recipe:
         table = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise LexforgeError(f"it is not valid TOML: {error}", "Mend that line.", path) from error
+    except LexforgeError as error:
+        if error.line:  # of a byte that cannot be decoded; --encoding is for the data alone
+            raise LexforgeError(
+                error.cause, "Save it as UTF-8, as TOML requires.", path, error.line
+            ) from None
+        raise
     place = "the recipe"
     try:
         top = {"description": str, "synthetic": bool, "conditions": dict} | dict.fromkeys(_SECTIONS, dict)
@@ -161,13 +180,19 @@ def _condition(
     }
     calls = tuple(_change(dict(table), changes) for table in own.get("changes", ()))
     parts = tuple(earlier[other] for other in own.get("fuse", ()))
-    sources = [sections["seed"].lexicon or "", *(source for call in calls for source in call.sources)]
-    held_out = [s for s in sources if "{set}" in s or Path(s).parent.name in ("dev", "eval")]
+    condition = Condition(name, **sections, changes=calls, fuse=parts)
+    held_out = list(filter(_is_held_out, condition.sources))
     held_out += [part.name for part in parts if "oracle" in part.name]
     if held_out and "oracle" not in name:
         cause = f"{held_out[0]} would reveal the speech being scored"
         raise LexforgeError(cause, 'If that is meant, put "oracle" in the name of the condition.')
-    return Condition(name, **sections, changes=calls, fuse=parts)
+    return condition
+
+
+def _is_held_out(source: str) -> bool:
+    """Whether it is a scored set's folder, or lies in one. High in a full path, `dev` is something else."""
+    path = Path(source.lower())
+    return "{set}" in source or not {"dev", "eval"}.isdisjoint(path.parts[-2 if path.is_absolute() else 0 :])
 
 
 def _change(options: dict[str, Any], changes: Mapping[str, Change]) -> ChangeCall:

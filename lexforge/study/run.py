@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +12,7 @@ from lexforge.io.errors import LexforgeError, StrPath
 from lexforge.io.progress import log
 from lexforge.io.text import read_text
 from lexforge.speech.acoustic import require_torch
-from lexforge.study.cache import Cache
+from lexforge.study.cache import Cache, Step
 from lexforge.study.changes import CHANGES, Change
 from lexforge.study.data import read_set
 from lexforge.study.plan import Plan
@@ -19,6 +20,7 @@ from lexforge.study.recipe import Condition, Recipe, read_recipe
 
 HEADLINE = ["condition", "words", "oov_rate", "wer", "atwv", "atwv_iv", "atwv_oov"]
 _FORMAT = 1
+_TABLE, _CONDITION_FILES = "results.csv", ("hyp.txt", "lexicon.txt", "kwslist.xml")
 
 
 def run_study(
@@ -46,24 +48,25 @@ def run_study(
     for condition in chosen:  # planning reads every input, so their faults show before the long work
         if not plan.figures(condition, reported).path.exists() and _needs_torch(condition):
             require_torch()
-    _claim(output, study)
+    results = output / "dev" if dev_only else output
+    _claim(output, results, study, folder)
+    if any(condition.first_part.acoustic.kind == "gmm" for condition in chosen) and not find_spec("torch"):
+        log.info("torch is not installed; with it, a neural acoustic model makes far fewer errors")
     if study.synthetic:
         log.warning("The speech in this study is synthetic.")
 
-    results = output / "dev" if dev_only else output
     rows = {}
     finished = [c for c in study.conditions.values() if c not in chosen and _is_finished(plan, c, reported)]
     for condition in (*finished, *chosen):
         dev, figures = (plan.figures(condition, name).value() for name in ("dev", reported))
-        for name, step in plan.outputs(condition, reported).items():
-            with atomic_file(results / condition.name / name) as file:
-                file.write(step.get().read_bytes())
+        _export(plan.outputs(condition, reported), results / condition.name)
         on_dev = {f"dev_{name}": dev.get(name) for name in HEADLINE[3:]}
         rows[condition.name] = dict.fromkeys(HEADLINE) | {"condition": condition.name} | figures | on_dev
         table = pd.DataFrame([rows[name] for name in study.conditions if name in rows])
         table = table.astype(dict.fromkeys(table.columns[2:], float))
+        table["acoustic"] = [study.conditions[name].first_part.acoustic.kind for name in table["condition"]]
         table["speech"] = "synthetic" if study.synthetic else "real"
-        write_lines(results / "results.csv", table.to_csv(index=False, float_format="%.4f").splitlines())
+        write_lines(results / _TABLE, table.to_csv(index=False, float_format="%.4f").splitlines())
     return table
 
 
@@ -96,9 +99,23 @@ def _is_finished(plan: Plan, condition: Condition, reported: str) -> bool:
         return False
 
 
-def _claim(output: Path, study: Recipe) -> None:
-    """Mark the folder as a study's, unless a later lexforge has."""
+def _export(steps: Mapping[str, Step], folder: Path) -> None:
+    for name in _CONDITION_FILES:
+        if name in steps:
+            with atomic_file(folder / name) as file:
+                file.write(steps[name].get().read_bytes())
+        else:  # it may be left from a run with other data
+            (folder / name).unlink(missing_ok=True)
+
+
+def _claim(output: Path, results: Path, study: Recipe, data: Path) -> None:
+    """Mark the folder as a study's, unless a later lexforge has, or the user's own files would be lost."""
     marker = output / "study.json"
+    inputs = {(data / source).resolve() for c in study.conditions.values() for source in c.sources}
+    written = (results / name / file for name in study.conditions for file in _CONDITION_FILES)
+    for file in filter(Path.exists, (results / _TABLE, *written)):
+        if not marker.exists() or file.resolve() in inputs:
+            raise LexforgeError("the study would overwrite this", "Use another output folder.", file)
     if marker.exists():
         try:
             newer = json.loads(read_text(marker))["format"] > _FORMAT

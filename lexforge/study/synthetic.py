@@ -52,11 +52,9 @@ def synthesise_corpus(
 ) -> None:
     """Write `lexicon.txt`, `extra_text.txt` and the sets `train`, `dev` and `eval`, each in its own voices.
 
-    The same arguments give the same files. The lengths and `oov_rate` are met roughly. The lexicon is
-    written last, so a folder that has one is complete.
+    The same arguments give the same files. The lengths and `oov_rate` are met roughly.
     """
     folder, english = Path(folder), _English()
-    (folder / "lexicon.txt").unlink(missing_ok=True)
     generators = iter(np.random.default_rng(seed).spawn(5))
     extra = list(english.sentences(max(extra_words, _FEWEST_WORDS), next(generators)))
     lexicon = english.seed_lexicon(extra, oov_rate, next(generators))

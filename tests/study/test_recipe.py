@@ -29,6 +29,11 @@ def test_a_condition_overrides_only_what_it_names(tmp_path, encoding):
     assert conditions["seed"].decode.max_active != 7 and conditions["b"].search.methods == ("exact",)
 
 
+def test_a_recipe_in_a_code_page_is_to_be_saved_again(tmp_path):
+    with pytest.raises(LexforgeError, match="r.toml:6: .*as TOML requires"):
+        recipe(tmp_path, "# café", "cp1252")
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -53,6 +58,11 @@ def test_a_condition_overrides_only_what_it_names(tmp_path, encoding):
         ('changes = [{ use = "words", from = "{set}/text" }]', "oracle"),
         ('changes = [{ use = "text", from = ["x", "./eval/text"] }]', "oracle"),
         ('[conditions.oracle]\n[conditions.both]\nfuse = ["seed", "oracle"]', "reveal"),
+        ('changes = [{ use = "text", from = "eval" }]', "oracle"),
+        ('changes = [{ use = "text", from = "Dev/more/text" }]', "oracle"),
+        ('seed.lexicon = "/data/eval/lexicon.txt"', "oracle"),
+        ('seed.lexicon = ""', "no seed lexicon"),
+        ("search.lm_scale = -1", "lm_scale"),
         ('[conditions.a]\nfuse = ["seed", "a"]', "fuse themselves"),
         ('[conditions.a]\nfuse = ["seed"]', "two or more"),
     ],

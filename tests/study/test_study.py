@@ -5,15 +5,19 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from lexforge import LexforgeError, run_study
+from lexforge import LexforgeError, Lexicon, run_demo, run_study
+from lexforge.io.atomic import write_lines
 from lexforge.io.table import read_transcripts
 from lexforge.speech.acoustic import read_acoustic
 from lexforge.speech.posteriorgram import read_posteriorgrams
+from lexforge.study import demo
+from lexforge.study.data import read_set
 from lexforge.study.synthetic import synthesise_corpus
 
 RECIPE = """
@@ -69,6 +73,7 @@ def test_knowing_the_words_helps(finished):
     assert seed.atwv_oov == 0 < oracle.atwv_oov and seed.atwv_iv > 0.2
     assert table.stwv_oov["all-methods"] > 0.3 and table.wer["all-methods"] == seed.wer
     assert table.words["hallucinated"] == seed.words + 500 and set(table.speech) == {"synthetic"}
+    assert set(table.acoustic) == {"gmm"}
 
 
 @pytest.mark.parametrize("condition", ["oracle", "fused"])
@@ -126,6 +131,58 @@ def test_a_new_kind_of_change_is_one_function(data, study, tmp_path):
     assert "short" in table_of(study / "dev").index and "short" not in table_of(study).index
 
 
+def test_changes_that_share_their_source_do_not_share_results(data, study, tmp_path):
+    def first(count):
+        def change(vocabulary, context):
+            return replace(vocabulary, lexicon=Lexicon(vocabulary.lexicon.entries[:count]))
+
+        return change
+
+    (tmp_path / "r.toml").write_text(RECIPE + '[conditions.few]\nchanges = [{ use = "first" }]')
+    options = {"data": data, "only": "few", "dev_only": True}
+    tables = [run_study(tmp_path / "r.toml", study, changes={"first": first(n)}, **options) for n in (1, 9)]
+    assert tables[0].words.iloc[-1] == 1 < tables[1].words.iloc[-1]
+
+
+def test_hypotheses_match_the_references_line_for_line(data, study, tmp_path):
+    changed = shutil.copytree(data, tmp_path / "changed")
+    _, *lines = (data / "eval/text").read_text().splitlines()
+    (changed / "eval/text").write_text("\n".join([*lines, "lost-1 no audio"]))
+    for name in ("kwlist.xml", "ecf.xml", "ref.rttm"):
+        (changed / "eval" / name).unlink()
+    table = run_study(changed / "recipe.toml", study, only="seed")
+    heard = read_transcripts(study / "seed/hyp.txt")
+    assert list(heard) == list(read_transcripts(changed / "eval/text")) and heard["lost-1"] == ()
+    assert table.atwv.isna().all() and not (study / "seed/kwslist.xml").exists()
+
+
+def test_the_encoding_applies_to_the_references_too(data, tmp_path):
+    rttm = shutil.copytree(data / "dev", tmp_path / "dev") / "ref.rttm"
+    rttm.write_bytes(";; café\n".encode("cp1252") + rttm.read_bytes())
+    assert read_set(tmp_path, "dev", "cp1252").keywords.kwlist == read_set(data, "dev", None).keywords.kwlist
+
+
+def test_transcripts_in_another_case_stop_a_study(data, tmp_path):
+    changed = shutil.copytree(data, tmp_path / "changed")
+    (changed / "lexicon.txt").write_text((data / "lexicon.txt").read_text().upper())
+    with pytest.raises(LexforgeError, match="train.text: .* another case"):
+        run_study(changed / "recipe.toml", tmp_path / "out")
+
+
+@pytest.mark.parametrize("name", ["results.csv", "seed/lexicon.txt", "data/train/text"])
+def test_a_users_files_are_not_overwritten(data, tmp_path, name):
+    write_lines(tmp_path / name, ["mine"])
+    with pytest.raises(LexforgeError, match="folder"):
+        run_demo(tmp_path) if name.startswith("data") else run_study(data / "recipe.toml", tmp_path)
+    assert [path.read_text() for path in tmp_path.rglob("*") if path.is_file()] == ["mine\n"]
+
+
+def test_a_study_does_not_overwrite_its_own_input(data, study):
+    (study / "r.toml").write_text(RECIPE.replace('"lexicon.txt"', f"'{study / 'oracle/lexicon.txt'}'"))
+    with pytest.raises(LexforgeError, match="lexicon.txt: the study would overwrite"):
+        run_study(study / "r.toml", study, data=data)
+
+
 def test_faults_stop_a_study_before_its_long_work(data, tmp_path):
     (tmp_path / "r.toml").write_text(
         RECIPE + '[conditions.last]\nchanges = [{ use = "text", from = "gone.txt" }]'
@@ -140,6 +197,20 @@ def test_a_study_from_a_later_release_is_refused(data, study):
     (study / "study.json").write_text('{"format": 99}')
     with pytest.raises(LexforgeError, match="Upgrade"):
         run_study(data / "recipe.toml", study)
+
+
+def test_an_interrupted_demo_speaks_its_corpus_again(data, finished, tmp_path, monkeypatch, cli):
+    def interrupted(folder):
+        write_lines(folder / "lexicon.txt", [])
+        raise KeyboardInterrupt
+
+    shutil.copytree(finished / "cache", tmp_path / "cache")
+    shutil.copy(data / "recipe.toml", tmp_path)
+    monkeypatch.setattr(demo, "synthesise_corpus", interrupted)
+    assert cli("demo", "-o", tmp_path).code == 130 and not (tmp_path / "data").exists()
+    monkeypatch.setattr(demo, "synthesise_corpus", partial(shutil.copytree, data, dirs_exist_ok=True))
+    assert "speech is synthetic" in cli("demo", "-o", tmp_path).out
+    assert table_of(tmp_path).equals(table_of(finished))
 
 
 def test_the_commands_chain_from_audio_to_hits(data, tmp_path, cli):
