@@ -7,6 +7,7 @@ from toy_speech import WORDS, lexicon_of, recognise, speak
 
 from lexforge.lattice.record import write_lattices
 from lexforge.lexicon.formats import write_lexicon
+from lexforge.score.reference import Excerpt, write_ecf
 from lexforge.search.nist import read_kwslist, write_kwlist
 from lexforge.search.terms import Kwlist, Term
 from lexforge.speech.posteriorgram import write_posteriorgrams
@@ -105,3 +106,24 @@ def test_bad_input_gets_one_clear_message(cli, index, tmp_path):
         run = cli(*arguments)
         assert run.code == 1
         assert message in run.err
+
+
+def test_tune_writes_a_calibration_that_search_and_index_take(cli, tmp_path):
+    names = [f"u{n}" for n in range(24)]  # "salo" is heard in all of them, and spoken in every other one
+    assert cli("index", decoded(tmp_path / "d", dict.fromkeys(names, "salo")), "-o", tmp_path / "i").code == 0
+    write_ecf([Excerpt(name, 1, 0.0, 100.0) for name in names], tmp_path / "ecf")
+    (tmp_path / "rttm").write_text(
+        "".join(f"LEXEME {name} 1 0.1 0.3 salo lex s <NA>\n" for name in names[::2])
+    )
+    write_kwlist(Kwlist((Term("a", "salo"),)), tmp_path / "kwlist")
+    files = [part for name in ("ecf", "rttm", "kwlist") for part in (f"--{name}", tmp_path / name)]
+    assert cli("tune", tmp_path / "i", *files, "-o", tmp_path / "tuned.json").code == 0
+    assert list(json.loads((tmp_path / "tuned.json").read_text())) == ["exact"]
+
+    tuned = ("--calibration", tmp_path / "tuned.json")
+    assert cli("index", tmp_path / "d", "-o", tmp_path / "j", *tuned).code == 0
+    plain, given, carried = (
+        cli("search", tmp_path / name, "salo", "--ecf", tmp_path / "ecf", *more).out
+        for name, more in [("i", ()), ("i", tuned), ("j", ())]
+    )
+    assert plain != given == carried
