@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from lexforge.cli._options import Encoding
+from lexforge.cli._output import check_output
 
 app = typer.Typer()
 
@@ -26,6 +27,7 @@ def fuse(
     from lexforge.search.fuse import fuse as fuse_results
     from lexforge.search.nist import read_kwslist, write_kwslist
 
+    check_output(output, *kwslists)
     lists = [read_kwslist(path, encoding=encoding) for path in kwslists]
     results = fuse_results([one.results for one in lists], weights=weights or None, threshold=threshold)
     write_kwslist(results, output, language=lists[0].language)

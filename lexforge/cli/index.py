@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from lexforge.cli._options import Encoding, Threads
+from lexforge.cli._output import check_output
 
 app = typer.Typer()
 
@@ -46,6 +47,7 @@ def index(
     from lexforge.search.index import open_index
     from lexforge.search.sources import index_files
 
+    check_output(output, *filter(None, [lexicon, seed_lexicon, g2p, confusion, calibration]))
     index_files(
         lattices,
         output,

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from lexforge.cli._options import AsJson, Encoding, Threads
-from lexforge.io.atomic import require_writable
+from lexforge.cli._output import check_output
 from lexforge.io.errors import LexforgeError
 from lexforge.io.progress import log, some
 from lexforge.io.text import read_lines
@@ -65,7 +65,7 @@ def search(
 
     opened = open_index(index)
     if output:
-        require_writable(output)
+        check_output(output, index, *filter(None, [kwlist, calibration, ecf]))
     options: dict[str, Any] = {
         "methods": methods or None,
         "thorough": thorough,
@@ -156,7 +156,7 @@ def tune(
     from lexforge.search.nist import read_kwlist
     from lexforge.study.tuning import tune_search
 
-    require_writable(output)
+    check_output(output, index, ecf, rttm, kwlist)
     listed = read_kwlist(kwlist, encoding=encoding)
     references = find_references(listed, read_ecf(ecf), read_rttm(rttm, encoding=encoding))
     options: dict[str, Any] = {

@@ -100,6 +100,7 @@ def test_bad_input_gets_one_clear_message(cli, index, tmp_path):
         (("index", tmp_path / "a", "-o", tmp_path / "a/posteriorgrams"), "would overwrite"),
         (("index", tmp_path / "a", tmp_path / "b/lattices", "-o", index), "has no posteriorgrams"),
         (("index", tmp_path / "nothing", "-o", index), "no such file"),
+        (("search", index, "salo", "-o", index), str(index)),
         (("search", lattices, "salo"), "it is a lattice file"),
         (("search", index, "salo", "--calibration", tmp_path / "bad.json"), "bad.json:2: it is not JSON"),
     ]:
