@@ -47,7 +47,7 @@ def index(
     from lexforge.search.index import open_index
     from lexforge.search.sources import index_files
 
-    check_output(output, *filter(None, [lexicon, seed_lexicon, g2p, confusion, calibration]))
+    check_output(output, lexicon, seed_lexicon, g2p, confusion, calibration)
     index_files(
         lattices,
         output,

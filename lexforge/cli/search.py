@@ -65,7 +65,7 @@ def search(
 
     opened = open_index(index)
     if output:
-        check_output(output, index, *filter(None, [kwlist, calibration, ecf]))
+        check_output(output, index, kwlist, calibration, ecf)
     options: dict[str, Any] = {
         "methods": methods or None,
         "thorough": thorough,
