@@ -11,7 +11,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
 
 from lexforge.io.errors import LexforgeError, StrPath
-from lexforge.io.text import read_bytes, read_text
+from lexforge.io.text import decode_text, read_bytes
 
 _DECLARED_ENCODING = re.compile(rb"""encoding=["'](\w[\w-]*?)(?:-raw)?["']""")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -78,12 +78,12 @@ class _Collector(handler.ContentHandler):
 
 def read_elements(path: StrPath, root: str, encoding: str | None = None) -> list[Element]:
     """Every element of a `root` document, in document order."""
-    try:
-        text = read_text(path, encoding)
+    data = read_bytes(path)
+    try:  # UTF-8 comes first: `encoding` may be meant for another file of the same command
+        text = decode_text(data, path, None)
     except LexforgeError:
-        if encoding or not (declared := _DECLARED_ENCODING.search(read_bytes(path), 0, 1000)):
-            raise
-        text = read_text(path, declared[1].decode())
+        declared = _DECLARED_ENCODING.search(data, 0, 1000)
+        text = decode_text(data, path, encoding or (declared[1].decode() if declared else None))
     collector = _Collector(path)
     try:
         collector.parser.feed(re.sub(r"^(\s*)<\?xml.*?\?>", r"\1", text))  # it is decoded already

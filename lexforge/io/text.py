@@ -48,7 +48,11 @@ def read_text(path: StrPath, encoding: str | None = None) -> str:
 
     The text is not normalised: file names and NIST's formats are compared as they are written.
     """
-    data = read_bytes(path)
+    return decode_text(read_bytes(path), path, encoding)
+
+
+def decode_text(data: bytes, path: StrPath, encoding: str | None) -> str:
+    """`read_text`, for content that is already read."""
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     encoding = marked or encoding or "utf-8"
     cure = "Save it as UTF-8, or name its encoding with --encoding (such as cp1252)."

@@ -57,7 +57,7 @@ def _read_keywords(corpus: Corpus, encoding: str | None) -> Keywords | None:
     if not any(file.exists() for file in files):
         log.warning("%s has no %s, so the study gives no ATWV", corpus.folder, ", ".join(_KEYWORD_FILES))
         return None
-    kwlist, excerpts = read_kwlist(kwlist_file), read_ecf(ecf)  # XML declares its own encoding
+    kwlist, excerpts = read_kwlist(kwlist_file, encoding=encoding), read_ecf(ecf, encoding=encoding)
     recordings = {utterance.span.recording for utterance in corpus.utterances}
     if recordings.isdisjoint(excerpt.recording for excerpt in excerpts):
         raise LexforgeError("it names none of the recordings of wav.scp", "Use the same names in both.", ecf)

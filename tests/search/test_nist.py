@@ -79,3 +79,10 @@ def test_bad_hits(tmp_path, good, bad):
 def test_a_no_break_space_is_pointed_out(tmp_path, caplog):
     write_kwlist(Kwlist((Term("1", "new\u00a0york"),)), tmp_path / "kwlist")
     assert len(read_kwlist(tmp_path / "kwlist").terms[0].words) == 1 and "U+00A0" in caplog.text
+
+
+@pytest.mark.parametrize("saved_as", ["utf-8", "cp1252"])
+def test_an_encoding_meant_for_another_file_does_not_garble_utf8(tmp_path, saved_as):
+    text = '<?xml version="1.0" encoding="UTF-8"?><kwlist><kw kwid="1"><kwtext>café</kwtext></kw></kwlist>'
+    (tmp_path / "kwlist.xml").write_bytes(text.encode(saved_as))
+    assert read_kwlist(tmp_path / "kwlist.xml", encoding="cp1252").terms[0].text == "café"
