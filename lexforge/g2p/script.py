@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 
 from lexforge.g2p.protocol import Source, Symbols
 from lexforge.io.text import normalise
+from lexforge.lexicon.graphemes import lower_case
 
 _CASED_SHARE = 0.1
 
@@ -29,7 +30,7 @@ def case_matters(words: Sequence[str]) -> bool:
 def word_source(word: str, cased: bool) -> Source:
     if cased:
         return Source(tuple(decompose(word)))
-    return Source(tuple(decompose(word.lower())), word[:1].isupper() and not word.isupper())
+    return Source(tuple(decompose(lower_case(word))), word[:1].isupper() and not word.isupper())
 
 
 def respell(letter: str, known: Collection[str]) -> str:

@@ -114,3 +114,8 @@ def test_a_real_language_is_accurate_calibrated_and_consistent(shared):
     assert sum(a.phones == b.phones for a, b in zip(usual, quick, strict=True)) > 0.97 * len(usual)
     several = pronounce(model, dev.words, nbest=8).lexicon
     assert all(several[best.word][0].phones == best.phones for best in usual)
+
+
+def test_a_dotted_capital_is_read_as_its_small_letter():
+    model = train_g2p(Lexicon(tuple(Entry(word, tuple(word)) for word in ("iki", "ki", "yi", "ay"))))
+    assert pronounce(model, ["İyi"]).lexicon["İyi"][0].phones == ("i", "y", "i")
