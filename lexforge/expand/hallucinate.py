@@ -1,8 +1,10 @@
 """Inventing words that a language may well have, with pronunciations (Chen 2016, chapter 4)."""
 
+import gc
 import math
 import unicodedata
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import TypeVar
@@ -46,6 +48,19 @@ class Hallucination:
         return f"<Hallucination of {len(self.probabilities)} words>"
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A million entries hold no cycles, yet looking for some would take a third of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def hallucinate(
     lexicon: Lexicon,
     count: int,
