@@ -63,6 +63,4 @@ def read_posteriorgrams(path: StrPath) -> Posteriorgrams:
     store = read_store(path, _KIND, _VERSION)
     spans = {utterance: Span(**span) for utterance, span in store.meta["spans"].items()}
     units = Units(tuple(store.meta["phones"]), **store.group("units"))
-    return Posteriorgrams(
-        units, store.meta["frame_shift"], spans, store.group("costs"), store.meta.get("source", "")
-    )
+    return Posteriorgrams(units, store.meta["frame_shift"], spans, store.group("costs"), store.meta["source"])
