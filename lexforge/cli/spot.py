@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lexforge.cli import _wake
+from lexforge.cli import _example, _wake
 from lexforge.cli._options import AsJson, Encoding, Threads
 from lexforge.cli._output import check_output
 from lexforge.io.errors import LexforgeError
@@ -171,3 +171,4 @@ def _listed(terms: list[str] | None, kwlist: Path | None, encoding: str | None) 
 
 
 app.add_typer(_wake.app)
+app.add_typer(_example.app)
