@@ -1,9 +1,10 @@
-"""The figures of docs/results/spotting.md, on one core.
+"""The figures of the spotters, on one core.
 
-python recipes/benchmarks/spotters.py SPEECH WORK [--model MODEL] [--set dev]
-    [--only keywords stream hour wake]
+python recipes/benchmarks/spotters.py SPEECH OUT [--model MODEL] [--set dev]
+    [--only keywords stream hour wake example]
 
-SPEECH holds librispeech/ and digits/. With no MODEL, one is trained on librispeech/train and kept in WORK.
+SPEECH holds librispeech/ and digits/. With no MODEL, one is trained on librispeech/train and kept in OUT.
+Each part prints its tables, and adds its main figures to OUT/figures.json, in percent.
 """
 
 import argparse
@@ -33,6 +34,7 @@ from lexforge.corpus.features import read_audio
 from lexforge.corpus.formats.kaldi import read_corpus
 from lexforge.corpus.record import Corpus
 from lexforge.g2p.engines import G2P, train_g2p
+from lexforge.io.atomic import write_lines
 from lexforge.io.nist.kwlist import read_kwlist
 from lexforge.io.nist.reference import read_ecf, read_rttm
 from lexforge.io.progress import track
@@ -49,7 +51,6 @@ from lexforge.score.occurrences import References, find_references
 from lexforge.score.roc import roc_curve
 from lexforge.score.twv import term_weighted_value
 
-PARTS = ("keywords", "stream", "hour", "wake")
 CHUNK = 0.05  # seconds, as the command reads them
 STREAM_SECONDS = 1200  # shared among the speakers
 
@@ -101,7 +102,11 @@ class English:
         return estimate_confusion(phone_pairs(said, heard, self.lexicon, g2p=self.g2p).pairs)
 
 
-def keywords(english: English) -> Iterator[tuple[str, dict]]:
+def show(name: str, figures: dict) -> None:
+    print(f"{name}\t{json.dumps(figures)}", flush=True)
+
+
+def keywords(english: English) -> dict:
     """Speed counts all the work after the posteriorgrams, G2P and matrices too, scaled to 1,000 terms."""
     audio, confusion, references = (
         english.posteriorgrams(english.name),
@@ -119,7 +124,8 @@ def keywords(english: English) -> Iterator[tuple[str, dict]]:
         results = spot_keywords(audio, terms, lexicon, g2p=g2p, threads=1, **options)
         speed = references.duration / (time.process_time() - began) * len(terms) / 1000
         value, fom = term_weighted_value(references, results), roc_curve(references, results).fom
-        yield name, {"atwv": value.atwv, "mtwv": value.mtwv, "fom": fom, "times real time": speed}
+        show(name, {"atwv": value.atwv, "mtwv": value.mtwv, "fom": fom, "times real time": speed})
+    return {}
 
 
 def joined(english: English, corpus: Corpus, seconds: float) -> tuple[np.ndarray, References]:
@@ -140,7 +146,7 @@ def joined(english: English, corpus: Corpus, seconds: float) -> tuple[np.ndarray
     return np.concatenate(parts), find_references(read_kwlist(corpus.folder / "kwlist.xml"), [whole], words)
 
 
-def stream(english: English) -> Iterator[tuple[str, dict]]:
+def stream(english: English) -> dict:
     """All the terms at once. A delay runs from a word's end in the reference to the audio read at its hit."""
     samples, references = joined(english, read_corpus(english.folder / english.name), STREAM_SECONDS)
     model, lexicon, lm, rate = english.model, english.lexicon, english.lm, english.model.frontend.sample_rate
@@ -186,19 +192,19 @@ def stream(english: English) -> Iterator[tuple[str, dict]]:
             "delays over 1 s": sum(delay > 1 for delay in delays),
             "times real time": speed,
         }
-        yield f"filter {filters}", figures
+        show(f"filter {filters}", figures)
 
     first, *others = (
         list(spot_stream(chunks(seconds, 60 * rate), english.terms, model, lexicon, g2p=english.g2p, lm=lm))
         for seconds in (0.007, 0.1, 60)
     )
-    yield (
-        "chunks of 7 ms, 0.1 s and 60 s",
-        {"hits": len(first), "same": all(each == first for each in others)},
+    show(
+        "chunks of 7 ms, 0.1 s and 60 s", {"hits": len(first), "same": all(each == first for each in others)}
     )
+    return {"gmm_filter_kept": figures["hits kept %"], "gmm_filter_passed": figures["audio passed %"]}
 
 
-def hour(english: English) -> Iterator[tuple[str, dict]]:
+def hour(english: English) -> dict:
     """The command, with ten spoken terms, fed five minutes of PCM twelve times. Needs Linux's /proc."""
     rate = english.model.frontend.sample_rate
     samples, references = joined(english, read_corpus(english.folder / english.name), 300)
@@ -217,13 +223,29 @@ def hour(english: English) -> Iterator[tuple[str, dict]]:
             sizes.append(round(pages * os.sysconf("SC_PAGE_SIZE") / 1e6, 1))
     assert child.returncode == 0
     seconds = sum(os.times()[2:4]) - sum(before[2:4])
-    yield "memory", {"MB, every five minutes": sizes, "times real time": 3600 / seconds}
+    show("memory", {"MB, every five minutes": sizes, "times real time": 3600 / seconds})
+    return {}
 
 
-def wake(english: English) -> Iterator[tuple[str, dict]]:
+def wake(english: English) -> dict:
     from spotters_wake import figures
 
-    yield "words", figures(english.folder.parent, english.model_file, english.work, english.name)
+    return figures(english.folder.parent, english.model_file, english.work, english.name)
+
+
+def example(english: English) -> dict:
+    from spotters_example import figures
+
+    return figures(english.folder.parent, english.model_file, english.work, english.name)
+
+
+PARTS = {part.__name__: part for part in (keywords, stream, hour, wake, example)}
+
+
+def add_figures(figures: dict, path: Path) -> None:
+    """Those that the file already has stay, so that runs of single parts add up."""
+    earlier = json.loads(path.read_bytes()) if path.exists() else {}
+    write_lines(path, [json.dumps(earlier | figures, indent=2)])
 
 
 def main() -> None:
@@ -231,7 +253,7 @@ def main() -> None:
     parser.add_argument("speech", type=Path)
     parser.add_argument("work", type=Path)
     parser.add_argument("--model", type=Path)
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--set", choices=("dev", "eval"), default="eval")
     arguments = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(message)s")
@@ -240,9 +262,9 @@ def main() -> None:
     english = English(arguments.speech / "librispeech", arguments.set, model, arguments.work)
     if not arguments.model and not model.exists():
         write_acoustic(train_acoustic(read_corpus(english.folder / "train"), english.lexicon), model)
-    for part in (keywords, stream, hour, wake):
-        for name, figures in part(english) if part.__name__ in arguments.only else ():
-            print(f"{part.__name__}: {name}\t{json.dumps(figures)}", flush=True)
+    for name in arguments.only:
+        show(name, figures := PARTS[name](english))
+        add_figures(figures, arguments.work / "figures.json")
 
 
 if __name__ == "__main__":
