@@ -41,6 +41,7 @@ class Trials:
     features: Sequence[np.ndarray]
     words: np.ndarray
     speakers: np.ndarray
+    sounds: Sequence[np.ndarray] = ()  # the samples that gave the features
 
     def streams(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The utterances, many at a time with pauses between them, and the step at which each starts."""
@@ -97,8 +98,8 @@ def make_trials(digits: Corpus, english: Sequence[np.ndarray]) -> dict[str, Tria
     words = np.array([each.words[0] for each in digits.utterances] + [""] * len(english))
     speakers = np.array([each.speaker for each in digits.utterances] + [""] * len(english))
     return {
-        condition: Trials([filter_bank(hear(each), RATE) for each in sounds], words, speakers)
-        for condition, hear in (("clean", np.asarray), ("babble", drowned))
+        condition: Trials([filter_bank(each, RATE) for each in heard], words, speakers, heard)
+        for condition, heard in (("clean", sounds), ("babble", [*map(drowned, sounds)]))
     }
 
 
