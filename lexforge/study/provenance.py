@@ -6,11 +6,13 @@ from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
+from lexforge.am.pretrained.hub import find_pretrained
 from lexforge.io.digest import file_digest
 from lexforge.io.text import read_text
 from lexforge.score.breakdown import speech_units
 from lexforge.study.plan import Plan
 from lexforge.study.recipe import Condition, Recipe
+from lexforge.study.recognisers import model_name
 from lexforge.study.report.findings import Findings
 
 _PACKAGES = ("lexforge", "numpy", "scipy", "torch", "kaldi-native-fbank", "soundfile", "soxr")
@@ -45,7 +47,7 @@ def begin_findings(plan: Plan, recipe: Recipe, conditions: Iterable[Condition], 
         terms=terms,
         sets=sets,
         hashes=_hashes(plan, sources),
-        versions=dict(_versions()) | plan.pretrained_versions(conditions),
+        versions=dict(_versions()) | _pretrained_versions(plan, conditions),
     )
 
 
@@ -76,3 +78,10 @@ def _versions() -> Iterator[tuple[str, str]]:
         with suppress(PackageNotFoundError):
             yield package, version(package)
     yield "Python", f"{platform.python_version()}, on {platform.system()} {platform.machine()}"
+
+
+def _pretrained_versions(plan: Plan, conditions: Iterable[Condition]) -> dict[str, str]:
+    """The revision of each pretrained model that the conditions name, or the digest of its weights."""
+    named = (name for c in conditions for name in (c.acoustic.encoder, c.foreign and c.foreign.ctc) if name)
+    models = {name: find_pretrained(model_name(plan.data, name))[0] for name in named}
+    return {name: model.revision or model.digest for name, model in models.items()}

@@ -6,6 +6,7 @@ from lexforge.asr.vocabulary import read_vocabulary
 from lexforge.io.nist.kwlist import read_kwslist
 from lexforge.io.table import read_transcripts
 from lexforge.score.breakdown import error_tally, search_breakdown, speech_units
+from lexforge.study.acoustic_steps import learning_step
 from lexforge.study.bootstrap_steps import rounds_step
 from lexforge.study.cache import Step
 from lexforge.study.metrics import recognition_figures, reliability_figures, search_figures, term_groups
@@ -13,25 +14,27 @@ from lexforge.study.plan import Plan
 from lexforge.study.recipe import Condition
 from lexforge.study.report.findings import Scores, write_scores
 from lexforge.study.search_steps import kwslist_step
+from lexforge.study.transcript_steps import scored_hypotheses_step
+from lexforge.study.vocabulary_steps import lexicon_step, vocabulary_step
 
 
 def output_steps(plan: Plan, c: Condition, name: str) -> dict[str, Step]:
     """The files of a condition's folder. A fusion has the words of its first part."""
     first = c.first_part
-    steps = {"hyp.txt": plan.scored_hypotheses(first, name), "lexicon.txt": plan.lexicon(first, name)}
+    steps = {
+        "hyp.txt": scored_hypotheses_step(plan, first, name),
+        "lexicon.txt": lexicon_step(plan, first, name),
+    }
     if plan.sets["dev"].keywords and plan.sets[name].keywords:
         steps["kwslist.xml"] = kwslist_step(plan, c, name)
     if c.bootstrap and c.bootstrap.rounds:
-        steps["rounds.csv"] = rounds_step(plan.cache, c.name, plan.bootstrap(c))
+        steps["rounds.csv"] = rounds_step(plan.cache, c.name, learning_step(plan, c))
     return steps
 
 
 def figures_step(plan: Plan, c: Condition, name: str) -> Step:
-    speech, outputs, vocabulary = (
-        plan.sets[name],
-        output_steps(plan, c, name),
-        plan.vocabulary(c.first_part, name),
-    )
+    speech, outputs = plan.sets[name], output_steps(plan, c, name)
+    vocabulary = vocabulary_step(plan, c.first_part, name)
     hypotheses, kwslist = outputs["hyp.txt"], outputs.get("kwslist.xml")
     seed, seed_digest = plan.seed(plan.reference_seed)
 

@@ -28,15 +28,18 @@ from lexforge.kws.spotter import read_spotter
 from lexforge.records import Result
 from lexforge.study.cache import Step
 from lexforge.study.data import Keywords
-from lexforge.study.plan import Plan, weighted_lattices
+from lexforge.study.decoding_steps import posteriorgrams_step
+from lexforge.study.plan import Plan
 from lexforge.study.recipe import Condition
+from lexforge.study.transcript_steps import hypotheses_step, lattices_step, weighted_lattices, weights_step
 from lexforge.study.tuning import tune_fusion
+from lexforge.study.vocabulary_steps import g2p_step, vocabulary_step
 from lexforge.text.characters import lower_case
 
 
 def confusion_step(plan: Plan, c: Condition) -> Step:
-    dev, heard = plan.sets["dev"], plan.hypotheses(c, "dev")
-    vocabulary, g2p = plan.vocabulary(c, "dev"), plan.g2p(c)
+    dev, heard = plan.sets["dev"], hypotheses_step(plan, c, "dev")
+    vocabulary, g2p = vocabulary_step(plan, c, "dev"), g2p_step(plan, c)
 
     def compute() -> Any:
         lexicon, recognised = read_vocabulary(vocabulary.path).lexicon, read_transcripts(heard.path)
@@ -48,11 +51,12 @@ def confusion_step(plan: Plan, c: Condition) -> Step:
 
 
 def index_step(plan: Plan, c: Condition, name: str) -> Step:
-    lattices, weights, vocabulary = plan.lattices(c, name), plan.weights(c), plan.vocabulary(c, name)
+    lattices, weights = lattices_step(plan, c, name), weights_step(plan, c)
+    vocabulary = vocabulary_step(plan, c, name)
     beyond_exact = set(c.search.methods) - {"exact"}
-    g2p = plan.g2p(c) if beyond_exact else None
+    g2p = g2p_step(plan, c) if beyond_exact else None
     confusion = confusion_step(plan, c) if beyond_exact and c.search.confusion != "prior" else None
-    audio = plan.posteriorgrams(c, name) if beyond_exact - {"proxies"} else None
+    audio = posteriorgrams_step(plan, c, name) if beyond_exact - {"proxies"} else None
     kwlist = _keywords(plan, name).kwlist
 
     def build(path: Path) -> None:
@@ -118,7 +122,7 @@ def _searcher_step(
     plan: Plan, c: Condition, name: str, searcher: str, write: Callable[[Sequence[Result], Path], None]
 ) -> Step:
     """A searcher uses no index. `lm_scale = 0` denies it the language model."""
-    vocabulary, g2p = plan.vocabulary(c, name), plan.g2p(c)
+    vocabulary, g2p = vocabulary_step(plan, c, name), g2p_step(plan, c)
     keywords, built_in = _keywords(plan, name), searcher in SEARCHERS.built_in
     confusion = (
         None if searcher == "spot-stream" or c.search.confusion == "prior" else confusion_step(plan, c)
@@ -128,8 +132,8 @@ def _searcher_step(
         words = read_vocabulary(vocabulary.path)
         given = SearchInputs(
             duration=keywords.references.duration,
-            load_lattices=lambda: weighted_lattices(plan.lattices(c, name), plan.weights(c)),
-            load_posteriorgrams=lambda: read_posteriorgrams(plan.posteriorgrams(c, name).get()),
+            load_lattices=lambda: weighted_lattices(lattices_step(plan, c, name), weights_step(plan, c)),
+            load_posteriorgrams=lambda: read_posteriorgrams(posteriorgrams_step(plan, c, name).get()),
             load_lexicon=lambda: words.lexicon,
             load_g2p=lambda: read_g2p(g2p.get()),
             load_lm=lambda: words.lm if c.search.lm_scale else None,
@@ -139,7 +143,7 @@ def _searcher_step(
         write(run_searcher(searcher, given, keywords.kwlist.terms), path)
 
     if built_in:
-        inputs = [plan.posteriorgrams(c, name), vocabulary, g2p, confusion, keywords.digest, c.search]
+        inputs = [posteriorgrams_step(plan, c, name), vocabulary, g2p, confusion, keywords.digest, c.search]
         return plan.cache.step("kwslist", f"{c.name}: spotting in {name}", inputs, build)
     label = f"{c.name}: searching {name} with {searcher}"
     return plan.cache.step("kwslist", label, [vocabulary], build, fresh=f"{c.name} {name}")

@@ -13,8 +13,10 @@ from lexforge.asr.vocabulary import read_vocabulary
 from lexforge.study.cache import Cache
 from lexforge.study.changes import CHANGES
 from lexforge.study.data import read_set
+from lexforge.study.decoding_steps import posteriorgrams_step
 from lexforge.study.plan import Plan
 from lexforge.study.recipe import read_recipe
+from lexforge.study.vocabulary_steps import vocabulary_step
 
 
 def main() -> None:
@@ -29,8 +31,8 @@ def main() -> None:
     print("condition\twords\tstart-up CPU s\ttimes real time\tarcs a second")
     for name in arguments.conditions:
         condition = recipe.conditions[name]
-        audio = read_posteriorgrams(plan.posteriorgrams(condition, "eval").get())
-        stored, start = plan.vocabulary(condition, "eval").get(), time.process_time()
+        audio = read_posteriorgrams(posteriorgrams_step(plan, condition, "eval").get())
+        stored, start = vocabulary_step(plan, condition, "eval").get(), time.process_time()
         words = read_vocabulary(stored)
         lattices = decode(audio, words.lexicon, words.lm, settings=condition.decode, threads=1)
         ready = time.process_time()
