@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-import scipy.signal
 
 from lexforge.audio.fbank import BANDS, FRAME_SHIFT
 from lexforge.records import Seconds
@@ -34,6 +33,8 @@ def means_by_speaker(spoken: Iterable[tuple[str, np.ndarray]]) -> dict[str, np.n
 
 def running_mean(frames: np.ndarray, start: np.ndarray) -> np.ndarray:
     """m[t] = keep m[t - 1] + (1 - keep) x[t], from m[-1] = `start`."""
+    import scipy.signal  # slow to import, and few models need it
+
     keep = 1 - FRAME_SHIFT / _MEMORY
     mean, _ = scipy.signal.lfilter([1 - keep], [1, -keep], frames, axis=0, zi=keep * start[None])
     return mean.astype(np.float32)

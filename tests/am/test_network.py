@@ -5,6 +5,7 @@ torch = pytest.importorskip("torch")
 
 from lexforge.am.nnet import train as hybrid  # noqa: E402
 from lexforge.am.nnet.network import LOOK_AHEAD, STRIDE, Network, load_network  # noqa: E402
+from lexforge.am.nnet.streaming import StreamingNetwork  # noqa: E402
 from lexforge.am.phone_graph import Alignment  # noqa: E402
 from lexforge.am.tied_states import SILENCE, THREE_STATES, TiedStates  # noqa: E402
 
@@ -20,6 +21,17 @@ def test_the_look_ahead_is_bounded_and_the_stored_network_is_the_same():
     assert np.array_equal(network.log_posteriors(frames)[:21], whole[:21])
     frames[last_seen] = 1e6
     assert not np.array_equal(network.log_posteriors(frames)[20], whole[20])
+
+
+def test_utterances_are_scored_without_torch_as_with_it():
+    torch.manual_seed(0)
+    network, random = Network(5, 16), np.random.default_rng(0)
+    torch.nn.init.normal_(network.output.weight, std=0.3)
+    network(torch.randn(2, 60, 40))  # moves the statistics of batch normalisation
+    plain = StreamingNetwork(network.eval().arrays())
+    for length in (1, 2, 3, 4, 200, 1601, 1602, 1603):
+        frames = random.normal(size=(length, 40)).astype("f")
+        np.testing.assert_allclose(plain.of_utterance(frames), network.log_posteriors(frames), atol=1e-4)
 
 
 def test_training_learns_the_phones(monkeypatch):

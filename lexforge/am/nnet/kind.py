@@ -1,10 +1,11 @@
-"""The hybrid network as a kind of acoustic model. torch is imported only once it is used."""
+"""The hybrid network as a kind of acoustic model. Only its training needs torch."""
 
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from lexforge.am.kinds import AcousticParameters, AcousticTrainingData, Scorer
+from lexforge.am.kinds import AcousticParameters, AcousticSettings, AcousticTrainingData, Scorer
+from lexforge.am.nnet.streaming import StreamingNetwork
 from lexforge.am.phone_graph import Alignment, join_alignments
 from lexforge.audio.fbank import BANDS, FRAME_SHIFT, STRIDE
 from lexforge.io.errors import require
@@ -16,7 +17,7 @@ _LABELLED = np.dtype(
 
 
 class NetworkKind:
-    def __init__(self) -> None:
+    def check(self, settings: AcousticSettings) -> None:
         require_torch()
 
     def train(self, data: AcousticTrainingData) -> AcousticParameters:
@@ -29,10 +30,8 @@ class NetworkKind:
         return AcousticParameters(units, FRAME_SHIFT * STRIDE, network.arrays())
 
     def scorer(self, parameters: AcousticParameters) -> Scorer:
-        from lexforge.am.nnet.network import load_network, on_one_core
-
-        network = load_network(parameters.arrays)
-        return lambda speech: on_one_core(network, speech.frames)
+        network = StreamingNetwork(parameters.arrays)
+        return lambda speech: network.of_utterance(speech.frames)
 
 
 def spill_alignments(utterances: Iterable[tuple[np.ndarray, Alignment]]) -> tuple[np.ndarray, Alignment]:

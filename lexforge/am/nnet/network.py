@@ -6,10 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from lexforge.am.nnet.shape import DILATIONS, FRONT_CHANNELS
+from lexforge.am.nnet.shape import DILATIONS, FRONT_CHANNELS, LOOK_AHEAD
 from lexforge.audio.fbank import BANDS, STRIDE
-
-LOOK_AHEAD = 2 + STRIDE * (1 + sum(DILATIONS))  # input frames past the one on which an output is centred
 
 
 def convolution_layer(convolution: nn.Conv2d) -> nn.Sequential:
@@ -65,12 +63,6 @@ def load_network(arrays: Mapping[str, np.ndarray]) -> Network:
         {name: torch.tensor(array) for name, array in arrays.items() if counts not in name}
     )
     return network.eval()
-
-
-def on_one_core(network: Network, features: np.ndarray) -> np.ndarray:
-    """`log_posteriors`, for the threads of a pool."""
-    use_one_core()
-    return network.log_posteriors(features)
 
 
 def use_one_core() -> None:

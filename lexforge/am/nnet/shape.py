@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lexforge.audio.fbank import BANDS
+from lexforge.audio.fbank import BANDS, STRIDE
 from lexforge.io.damage import expect, expect_weights
 
 DILATIONS = (1, 1, 2, 2, 3, 3)
 FRONT_CHANNELS = 32
+LOOK_AHEAD = 2 + STRIDE * (1 + sum(DILATIONS))  # input frames past the one on which an output is centred
 
 
 def check_network(arrays: Mapping[str, np.ndarray], outputs: int) -> None:
