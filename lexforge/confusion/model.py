@@ -14,8 +14,8 @@ from lexforge.io.text import read_lines
 from lexforge.unicode import fields
 
 EPSILON = "<eps>"  # what is said in an insertion, and heard in a deletion
-RULES = ("chen", "pinto", "kaldi")
-ACOUSTIC_THRESHOLD = 0.01  # Pinto's A_tr
+RULES = ("chen", "pinto", "kaldi", "none")
+ACOUSTIC_THRESHOLD = 0.01  # A_tr in eq. 5 of Pinto et al. (2007), whose own best is 0.05
 
 # The prior: how often a phone is replaced, dropped or added, and how many counts that belief is worth.
 _SUBSTITUTED, _DELETED, _INSERTED = 0.2, 0.04, 0.04
@@ -66,6 +66,7 @@ class Confusion:
         chen: -ln P(heard | said) / P(said | said), and likewise for gaps (Chen 2016, 3.2.2).
         pinto: the same, but only the substitutions that are likely enough (Pinto et al. 2007, eq. 5).
         kaldi: unsmoothed, each edit as a share of the errors of its kind; with no counts, 1 for every edit.
+        none: no edit at all, as in configurations 1 and 3 of Chen (2016, table 3.2).
         """
         if self.rule == "kaldi":
             counts = self._matrix(phones)
@@ -77,6 +78,8 @@ class Confusion:
         if self.rule == "pinto":
             costs[:-1, :-1][self.acoustic_matrix(phones) <= ACOUSTIC_THRESHOLD] = np.inf
             costs[-1] = costs[:, -1] = np.inf
+        if self.rule == "none":
+            costs[:] = np.inf
         np.fill_diagonal(costs, 0)
         return costs
 

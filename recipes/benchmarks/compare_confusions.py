@@ -91,7 +91,7 @@ def compare(index, decoded, data):
     iv = [term for term in kwlist.terms if index.known.issuperset(term.words)]
     report("(IV terms)", [[trial(term, None) for term in iv[fold::FOLDS]] for fold in range(FOLDS)])
     models = {"unit costs": [Confusion(rule="kaldi")] * FOLDS, "prior": [Confusion()] * FOLDS}
-    models |= {rule: [Confusion(own, rule) for own in counts] for rule in RULES}
+    models |= {rule: [Confusion(own, rule) for own in counts] for rule in RULES if rule != "none"}
     for name, each in models.items():
         report(
             name, [[trial(term, model) for term in terms] for terms, model in zip(folds, each, strict=True)]
