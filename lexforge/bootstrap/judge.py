@@ -81,6 +81,15 @@ def fit_judge(heard: AlignedSpeech, trusted: Container[str], left_out: Container
     return Judge(gmm, units, heard.adapted_frames)
 
 
+def fit_adapted(heard: AlignedSpeech) -> Judge:
+    """Plain speaker-adaptive training, on all of the speech."""
+    frames, alignments = heard.adapted_frames, [each.alignment if each else None for each in heard.aligned]
+    units, gmm = tie_and_fit(
+        frames, alignments, heard.units, heard.gmm.projection, COMPONENTS, len(heard.units)
+    )
+    return Judge(gmm, units, frames)
+
+
 def impartial_judges(
     heard: AlignedSpeech, trusted: Container[str], words: Collection[str], salt: int = 0
 ) -> Callable[[str], Judge]:

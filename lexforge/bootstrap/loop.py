@@ -17,7 +17,13 @@ from lexforge.bootstrap.seed import seed_reading_model
 from lexforge.bootstrap.segment import is_unsegmented
 from lexforge.bootstrap.settings import BootstrapSettings
 from lexforge.bootstrap.tones import NO_TONES, Tones, find_tones
-from lexforge.bootstrap.training import Model, RoundState, flat_start_round, train_round
+from lexforge.bootstrap.training import (
+    Model,
+    RoundState,
+    flat_start_round,
+    phone_transcript_round,
+    train_round,
+)
 from lexforge.corpus.features import Features, model_rate
 from lexforge.corpus.frontend import Frontend, fit_frontend
 from lexforge.corpus.record import Corpus, audio_digest, report_skipped
@@ -55,7 +61,8 @@ def settle(corpus: Corpus, seed: Lexicon, settings: BootstrapSettings) -> Bootst
     if alphabetic is None:
         # The words of an alphabet may be far longer than any in the seed, and still be words.
         unspaced = settings.unsegmented or (unsegmented and most(seed.words, is_unspaced_script))
-        alphabetic = is_alphabetic(seed) and not (unspaced or settings.phones_per_character)
+        by_characters = unspaced or settings.phones_per_character or settings.phone_transcripts
+        alphabetic = is_alphabetic(seed) and not by_characters
     return replace(settings, unsegmented=unsegmented and not alphabetic, alphabetic=alphabetic)
 
 
@@ -91,7 +98,8 @@ def run_rounds(
             script = by_characters
     unsegmented, (corpus, start) = bool(script.unsegmented), initialise(corpus, seed, script, threads)
     dev = dev and _dev_speech(dev, seed, script)
-    tones = find_tones(start.divided) if settings.tones and isinstance(start, ReadingModel) else NO_TONES
+    by_pitch = settings.tones and not settings.phone_transcripts
+    tones = find_tones(start.divided) if by_pitch and isinstance(start, ReadingModel) else NO_TONES
     key = _key(corpus, dev, seed, replace(settings, alphabetic=script.alphabetic or None))
 
     @cache
@@ -113,10 +121,12 @@ def run_rounds(
             speech, held_out, priors = datasets()
             log.info("round %d", len(rounds))
             with threadpool_limits(1):  # our own threads fill the cores
-                if states:
-                    state = train_round(speech, states[-1], len(rounds), priors, tones, threads)
-                else:
+                if not states:
                     state = flat_start_round(speech, start, tones, threads)
+                elif settings.phone_transcripts and isinstance(start, ReadingModel):
+                    state = phone_transcript_round(speech, states[-1], start, threads)
+                else:
+                    state = train_round(speech, states[-1], len(rounds), priors, tones, threads)
                 figures = measure_round(
                     len(rounds), state, (states or [state])[-1], speech, held_out, tones, threads
                 )

@@ -12,7 +12,7 @@ import numpy as np
 from lexforge.align.forced import alignment_fit
 from lexforge.am.aligner import align_words
 from lexforge.am.gmm.model import Gmm
-from lexforge.am.phone_graph import Alignment
+from lexforge.am.phone_graph import Alignment, PhoneGraph
 from lexforge.am.tied_states import TiedStates
 from lexforge.bootstrap.dataset import Dataset
 from lexforge.io.errors import LexforgeError
@@ -74,6 +74,14 @@ def align_matching(
     return [each if each and each.fit >= least else None for each in aligned]
 
 
+def said_variants(
+    words: Sequence[str], lexicon: Lexicon, graph: PhoneGraph, alignment: Alignment
+) -> list[Entry]:
+    nodes = np.unique(alignment.segment)
+    variants = dict(zip(graph.position[nodes].tolist(), graph.variant[nodes].tolist(), strict=True))
+    return [lexicon[word][variants[position]] for position, word in enumerate(words)]
+
+
 def _align(
     speech: Dataset,
     texts: Mapping[int, int],
@@ -89,9 +97,7 @@ def _align(
         if not (path := align_words(speech.features[number], words, lexicon, gmm, units)):
             return None
         graph, alignment = path.graph, path.alignment
-        nodes = np.unique(alignment.segment)
-        variants = dict(zip(graph.position[nodes].tolist(), graph.variant[nodes].tolist(), strict=True))
-        said = [lexicon[word][variants[position]] for position, word in enumerate(words)]
+        said = said_variants(words, lexicon, graph, alignment)
         fit = alignment_fit(path.frames, alignment, gmm, units)
         return Aligned(alignment, graph.position[alignment.segment], said, fit)
 

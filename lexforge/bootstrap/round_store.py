@@ -43,18 +43,19 @@ def read_round(path: Path, start: Model) -> tuple[Round, RoundState]:
     """`start` is what the seed alone gives."""
     with open_store(path, _KIND, _VERSION) as store:
         meta = store.meta
-        model = _words(meta, start) if isinstance(start, WordModel) else _readings(meta, start)
+        model = _words(meta, start) if "words" in meta else _readings(meta, start)
         units = stored_tied_states(meta["phones"], store.group("units"))
         gmm, unread = stored_gmm(store.group("gmm"), units), tuple(meta["unread"])
         return Round(**meta["figures"]), RoundState(model, units, gmm, tuple(meta["misfits"]), unread)
 
 
-def _readings(meta: Mapping[str, Any], start: ReadingModel) -> ReadingModel:
+def _readings(meta: Mapping[str, Any], start: Model) -> ReadingModel:
+    assert isinstance(start, ReadingModel), "an alphabet's rounds hold words"
     selected = {(word, place): {tuple(r): p for r, p in weights} for word, place, weights in meta["heard"]}
     runners_up = {character: tuple(map(tuple, own)) for character, own in meta["runners_up"].items()}
     return ReadingModel(start.seed, start.divided, selected, runners_up)
 
 
-def _words(meta: Mapping[str, Any], start: WordModel) -> WordModel:
+def _words(meta: Mapping[str, Any], start: Model) -> WordModel:
     selected = {word: {tuple(phones): p for phones, p in weights} for word, _, weights in meta["words"]}
     return WordModel(start.seed, selected, frozenset(word for word, heard, _ in meta["words"] if heard))

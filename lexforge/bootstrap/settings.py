@@ -16,6 +16,9 @@ class BootstrapSettings:
 
     `alphabetic` learns whole words, with G2P's guesses as the prior, in place of the readings of characters.
     By default it does so if the seed's letters stand for single sounds, and the text has spaces.
+
+    `phone_transcripts` runs the loop of Chen (2016, chapter 5), for comparison: each round decodes whole
+    utterances to phones, and trains G2P on them. It is for characters, and takes tones as parts of phones.
     """
 
     rounds: int = 8
@@ -23,6 +26,7 @@ class BootstrapSettings:
     tones: bool = True
     unsegmented: bool | None = None
     alphabetic: bool | None = None
+    phone_transcripts: bool = False
 
     def __post_init__(self) -> None:
         if self.rounds < 0:
@@ -33,6 +37,9 @@ class BootstrapSettings:
             cause = (
                 "phones_per_character is for the readings of characters, and alphabetic learns whole words"
             )
+            raise LexforgeError(cause, "Leave out one of the two.")
+        if self.alphabetic and self.phone_transcripts:
+            cause = "phone_transcripts is for the readings of characters, and alphabetic learns whole words"
             raise LexforgeError(cause, "Leave out one of the two.")
         if self.alphabetic and self.unsegmented:
             raise LexforgeError(

@@ -13,11 +13,12 @@ from lexforge.bootstrap.dataset import Dataset
 from lexforge.bootstrap.judge import COMPONENTS, AlignedSpeech, fit_judge, impartial_judges
 from lexforge.bootstrap.mismatch import align_matching, controls, require_matching
 from lexforge.bootstrap.phone_balance import balance_phones
+from lexforge.bootstrap.phone_transcripts import learn_from_phone_transcripts
 from lexforge.bootstrap.reading_model import ReadingModel
 from lexforge.bootstrap.scoring import ReadingScorer, ReadingScores
 from lexforge.bootstrap.selection import select_readings
 from lexforge.bootstrap.tokens import Token
-from lexforge.bootstrap.tones import Tone, Tones, contour, tone_likelihoods
+from lexforge.bootstrap.tones import NO_TONES, Tone, Tones, contour, tone_likelihoods
 from lexforge.bootstrap.word_model import WordModel
 from lexforge.bootstrap.word_selection import learn_words
 from lexforge.io.parallel import thread_map
@@ -56,23 +57,35 @@ def train_round(
     threads: int | None,
 ) -> RoundState:
     """`priors` are those of the readings that a character may have."""
-    model = state.model
-    lexicon = tones.strip_lexicon(model.lexicon(speech.words))
-    aligned = align_matching(speech, lexicon, state.gmm, state.units, threads)
-    alignments = [each.alignment if each else None for each in aligned]
-    # New LDA and MLLT transforms, tied states and mixtures.
-    heard = AlignedSpeech(
-        speech, aligned, *refit_gmm(speech.features, alignments, state.units, COMPONENTS, threads)
-    )
+    model, heard = state.model, _realign(speech, state, tones, threads)
     if isinstance(model, WordModel):
         judge_of = impartial_judges(heard, model.seed, model.selected, number)
         model = learn_words(model, heard.word_tokens(), judge_of, number, threads)
     else:
         model = _learn_readings(heard, model, priors, tones, threads)
-    mismatched = tuple(
-        utterance.id for utterance, each in zip(speech.utterances, aligned, strict=True) if not each
+    return _after_round(model, heard)
+
+
+def phone_transcript_round(
+    speech: Dataset, state: RoundState, start: ReadingModel, threads: int | None
+) -> RoundState:
+    heard = _realign(speech, state, NO_TONES, threads)
+    return _after_round(learn_from_phone_transcripts(heard, start, threads), heard)
+
+
+def _realign(speech: Dataset, state: RoundState, tones: Tones, threads: int | None) -> AlignedSpeech:
+    """New alignments, LDA and MLLT transforms, tied states and mixtures."""
+    lexicon = tones.strip_lexicon(state.model.lexicon(speech.words))
+    aligned = align_matching(speech, lexicon, state.gmm, state.units, threads)
+    alignments = [each.alignment if each else None for each in aligned]
+    return AlignedSpeech(
+        speech, aligned, *refit_gmm(speech.features, alignments, state.units, COMPONENTS, threads)
     )
-    return RoundState(model, heard.units, heard.gmm, mismatched)
+
+
+def _after_round(model: Model, heard: AlignedSpeech) -> RoundState:
+    pairs = zip(heard.speech.utterances, heard.aligned, strict=True)
+    return RoundState(model, heard.units, heard.gmm, tuple(each.id for each, aligned in pairs if not aligned))
 
 
 def _learn_readings(

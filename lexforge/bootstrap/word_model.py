@@ -1,4 +1,4 @@
-"""The pronunciations of an alphabetic language's words after a round, and the lexicon that they make."""
+"""The pronunciations of whole words after a round, and the lexicon that they make."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

@@ -35,15 +35,19 @@ class Alignment:
         return Alignment(self.inventory, spellings, self.capitals, self.paths[index])
 
 
-def align(examples: Sequence[Example], threads: int | None) -> Alignment:
+def align(examples: Sequence[Example], threads: int | None, longest: int | None = None) -> Alignment:
+    """Given the `longest` chunk, letters stand for syllables, and are not expected to have one phone each."""
     sources, pronunciations = zip(*examples, strict=True)
     words = [source.letters for source in sources]
     letters = number(chain.from_iterable(words))
     spellings, said = encode(words, letters), encode(pronunciations, number(chain(*pronunciations)))
     needed = -(-np.diff(said.offsets) // np.diff(spellings.offsets))
-    aligner = Aligner(spellings, said, np.maximum(needed + 1, _LONGEST_CHUNK))
+    limits = np.maximum(needed, longest) if longest else np.maximum(needed + 1, _LONGEST_CHUNK)
+    aligner = Aligner(spellings, said, limits)
     letter, start, length = aligner.graphones()
-    weights = _maximise(aligner, letter, length, len(examples), threads)
+    usual = len(said.values) / len(spellings.values) if longest else 1.0
+    prior = np.exp(-_UNEVENNESS_COST * np.minimum((length - usual) ** 2, 8.0 + length))
+    weights = _maximise(aligner, letter, prior, len(examples), threads)
     used, paths = np.unique(aligner.best((np.log(weights) * 2**20).astype(np.int64)), return_inverse=True)
 
     names, phones = list(letters), tuple(chain(*pronunciations))
@@ -54,10 +58,9 @@ def align(examples: Sequence[Example], threads: int | None) -> Alignment:
 
 
 def _maximise(
-    aligner: Aligner, letter: np.ndarray, length: np.ndarray, entries: int, threads: int | None
+    aligner: Aligner, letter: np.ndarray, prior: np.ndarray, entries: int, threads: int | None
 ) -> np.ndarray:
     """P(chunk | letter), times a prior that shares an entry's phones evenly among its letters."""
-    prior = np.exp(-_UNEVENNESS_COST * np.minimum((length - 1.0) ** 2, 8.0 + length))
     weights = np.maximum(prior, _FLOOR)
     for _ in range(_ITERATIONS):
         expect = partial(_expect, aligner, weights, entries)

@@ -155,3 +155,9 @@ def test_exported_fst_holds_the_printed_proxies(cli, lexicon_file, tmp_path, opt
 def test_a_g2p_model_of_another_phone_set_is_pointed_out(caplog):
     term_proxies(["tab"], ENGLISH, g2p=train_g2p(grapheme_lexicon(["bat", "at"])))
     assert "phones that the lexicon lacks" in caplog.text
+
+
+def test_with_no_edits_a_proxy_has_exactly_the_phones_of_the_term():
+    term, none = [[Entry("", ENGLISH["samba"][0].phones + ENGLISH["loon"][0].phones)]], Confusion(rule="none")
+    assert find_proxies(build_proxy_lexicon(ENGLISH), term, confusion=none).phrases == (("samba", "loon"),)
+    assert find_proxies(build_proxy_lexicon(ENGLISH), BALLOON, confusion=none).phrases == ()

@@ -134,6 +134,8 @@ def _edit_costs(phones: tuple[str, ...], confusion: Confusion, settings: ProxySe
     with np.errstate(invalid="ignore"):  # no share of a forbidden deletion is allowed
         deletion = ticks(settings.boundary_deletion * costs[:-1, -1])
     insertion, word = int(ticks(settings.boundary_insertion)), int(ticks(settings.word_cost))
+    if confusion.rule == "none":  # nor may a word stick out
+        insertion = FORBIDDEN
     return EditCosts(phones, ticks(costs), deletion, insertion, word)
 
 
