@@ -12,7 +12,7 @@ from lexforge.io.digest import digest
 from lexforge.lexicon.spelling import infer_orthography
 from lexforge.lm.text import read_sentences
 from lexforge.study.cache import Cache, Step
-from lexforge.study.data import Seed, SpeechSet, read_seed, require_same_case
+from lexforge.study.data import Keywords, Seed, SpeechSet, read_seed, require_same_case
 from lexforge.study.recipe import Condition, SeedSettings
 from lexforge.text.orthography import Orthography
 
@@ -68,6 +68,11 @@ class Plan:
             sentences = read_sentences(path, vocabulary=known, orthography=rules, encoding=self.encoding)
             self._texts[source] = sentences, digest(sentences)
         return self._texts[source]
+
+    def keywords(self, name: str) -> Keywords:
+        keywords = self.sets[name].keywords
+        assert keywords, "only sets with keywords are searched"
+        return keywords
 
     def features(self, name: str) -> Step:
         speech, rate = self.sets[name], model_rate(self.sets["train"].corpus)

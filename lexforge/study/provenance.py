@@ -54,7 +54,7 @@ def begin_findings(plan: Plan, recipe: Recipe, conditions: Iterable[Condition], 
 def _sources(conditions: Iterable[Condition]) -> Iterator[str]:
     for condition in conditions:
         yield from condition.sources
-        yield from _sources(condition.fuse)
+        yield from _sources(condition.parts)
 
 
 def _hashes(plan: Plan, sources: Iterable[str]) -> dict[str, str]:

@@ -5,7 +5,7 @@ import graphlib
 import inspect
 import math
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import NoneType, UnionType
@@ -14,12 +14,14 @@ from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 from lexforge.am.kinds import AcousticSettings
 from lexforge.asr.decoder import DecodeSettings
 from lexforge.bootstrap.settings import BootstrapSettings
+from lexforge.confusion.model import RULES
 from lexforge.g2p.engines import ENGINES
 from lexforge.io.errors import LexforgeError, StrPath
 from lexforge.io.nested import read_toml
 from lexforge.kws.index.search import METHODS
 from lexforge.kws.merge import check_rule
 from lexforge.kws.searchers import SEARCHERS
+from lexforge.kws.subwords import SUBWORDS
 from lexforge.lexicon.spelling import read_orthography
 from lexforge.study.changes import Change, add_probabilities, check_options
 from lexforge.study.recognisers import FOREIGN_KEYS, Foreign
@@ -30,6 +32,7 @@ T = TypeVar("T")
 _NAME = re.compile(r"\w[\w+-]*")
 _CORPORA = ("cantonese", "opaque")
 _RESERVED = ("cache", "dev")  # folders of the study itself
+_JOINS = ("fuse", "combine", "hybrid")  # the keys that make a condition from others
 
 
 @dataclass(frozen=True)
@@ -81,25 +84,41 @@ class SearchSettings:
     lm_scale: float = 1.0
     merge: str = "max-acc"
     confusion: str = "chen"
+    subword_order: int = 7
 
     def __post_init__(self) -> None:
         for method in self.methods:
-            _choose(method, (*METHODS, *SEARCHERS), "method")
+            _choose(method, (*METHODS, SUBWORDS, *SEARCHERS), "method")
         if self.searcher and len(self.methods) > 1:
             raise LexforgeError(
                 f"{self.searcher} is listed with other methods", "Fuse two conditions instead."
             )
-        _choose(self.confusion, ("chen", "pinto", "kaldi", "prior"), "confusion model")
+        _choose(self.confusion, (*RULES, "prior"), "confusion model")
         check_rule(self.merge)
         if not 0 <= self.lm_scale < math.inf:
             raise LexforgeError(f"lm_scale is {self.lm_scale}", "Give 0 or a positive number.")
+        if self.subword_order < 1:
+            raise LexforgeError(f"subword_order is {self.subword_order}", "Give 1 or more.")
         if self.thorough and "posterior-search" not in self.methods:
             raise LexforgeError("a thorough search needs posterior-search", "Add it to methods.")
 
     @property
     def searcher(self) -> str | None:
-        """The method, if it is one that needs no index: a spotter, or a user's own."""
+        """The method, if it is one that needs no index of words: subwords, a spotter, or a user's own."""
         return next((method for method in self.methods if method not in METHODS), None)
+
+
+@dataclass(frozen=True)
+class Hybrid:
+    """The hits of the condition `detect`, judged by the direct confidence of the condition `score`."""
+
+    detect: str = ""
+    score: str = ""
+    lm_ratio: bool = True
+
+    def __post_init__(self) -> None:
+        if not (self.detect and self.score):
+            raise LexforgeError("hybrid needs both detect and score", "Name a condition for each.")
 
 
 @dataclass(frozen=True)
@@ -120,7 +139,9 @@ class Condition:
     decode: DecodeSettings
     search: SearchSettings
     changes: tuple[ChangeCall, ...]
-    fuse: tuple["Condition", ...] = ()
+    parts: tuple["Condition", ...] = ()  # those that it is made from; a hybrid's detector comes first
+    hybrid: Hybrid | None = None
+    combines: bool = False  # whether its parts' confidences are added. Otherwise they vote.
     bootstrap: BootstrapSection | None = None
     spotters: tuple[str, ...] = ()  # the files of wake models and enrolments, which then do the searching
     minutes: float | None = None  # of the training speech, from which the acoustic model learns
@@ -134,8 +155,8 @@ class Condition:
 
     @property
     def first_part(self) -> "Condition":
-        """The condition whose words it has: itself, unless it is a fusion."""
-        return self.fuse[0].first_part if self.fuse else self
+        """The condition whose words it has: itself, unless it is made from others."""
+        return self.parts[0].first_part if self.parts else self
 
     @property
     def sources(self) -> list[str]:
@@ -184,18 +205,18 @@ def read_recipe(path: StrPath, changes: Mapping[str, Change]) -> Recipe:
         _acoustic({}, table.get("acoustic", {}))
         place = "[data]"
         data = _build(DataSettings, table.get("data", {}))
+        parts = {}
         for name, own in tables.items():
             place = f"[conditions.{name}]"
             _check_condition(name, own, tables)
+            parts[name] = _part_names(own, tables)
         conditions: dict[str, Condition] = {}
-        for name in graphlib.TopologicalSorter(
-            {n: t.get("fuse", ()) for n, t in tables.items()}
-        ).static_order():
+        for name in graphlib.TopologicalSorter(parts).static_order():
             place = f"[conditions.{name}]"
-            conditions[name] = _condition(name, table, conditions, changes)
+            conditions[name] = _condition(name, table, [conditions[part] for part in parts[name]], changes)
     except graphlib.CycleError as error:
         cause = f"the conditions {', '.join(error.args[1][1:])} fuse themselves"
-        raise LexforgeError(cause, "Fuse only other conditions.", path) from None
+        raise LexforgeError(cause, "Make each from other conditions only.", path) from None
     except LexforgeError as error:
         raise LexforgeError(f"in {place}, {error.cause}", error.cure, path) from None
     ordered = {name: conditions[name] for name in tables}
@@ -210,19 +231,30 @@ def _check_condition(name: str, own: Mapping[str, Any], names: Collection[str]) 
     if not _NAME.fullmatch(name) or len(alike) > 1:
         cure = f"Use letters, digits and hyphens, and differ from the others and {' and '.join(_RESERVED)}."
         raise LexforgeError("the name cannot be that of a folder of results", cure)
-    keys = {"changes": tuple[dict, ...], "bootstrap": dict, "acoustic": dict}
-    keys |= dict.fromkeys(("fuse", "spotters"), tuple[str, ...])
+    keys = {"changes": tuple[dict, ...], "bootstrap": dict, "acoustic": dict, "hybrid": dict}
+    keys |= dict.fromkeys(("fuse", "combine", "spotters"), tuple[str, ...])
     _check_keys(own, keys | dict.fromkeys(_SECTIONS, dict))
-    for other in own.get("fuse", ()):
-        _choose(other, names, "condition")
-    if "fuse" in own and (len(own) > 1 or len(own["fuse"]) < 2):
-        raise LexforgeError("fuse takes two or more conditions, and no other keys", "Set those in its parts.")
     if "spotters" in own and "search" in own:
         raise LexforgeError("spotters take the place of the search", "Fuse two conditions instead.")
 
 
+def _part_names(own: Mapping[str, Any], names: Collection[str]) -> list[str]:
+    """The conditions that this one is made from."""
+    if not (key := next((key for key in _JOINS if key in own), None)):
+        return []
+    parts = own[key]
+    if key == "hybrid":
+        hybrid = _build(Hybrid, parts)
+        parts = [hybrid.detect, hybrid.score]
+    if len(own) > 1:
+        raise LexforgeError(f"{key} takes no other keys", "Set those in its parts.")
+    if len(parts) < 2:
+        raise LexforgeError(f"{key} takes two or more conditions", "Name another.")
+    return [_choose(part, names, "condition") for part in parts]
+
+
 def _condition(
-    name: str, recipe: Mapping[str, Any], earlier: Mapping[str, Condition], changes: Mapping[str, Change]
+    name: str, recipe: Mapping[str, Any], parts: Sequence[Condition], changes: Mapping[str, Change]
 ) -> Condition:
     own = recipe["conditions"][name]
     sections = {key: _section(key, recipe.get(key, {}) | own.get(key, {})) for key in _SECTIONS}
@@ -230,12 +262,14 @@ def _condition(
     sections["decode_keys"] = frozenset({*recipe.get("decode", {}), *own.get("decode", {})})
     if "bootstrap" in own:
         sections["bootstrap"] = _build(BootstrapSection, own["bootstrap"])
+    if "hybrid" in own:
+        sections["hybrid"] = _build(Hybrid, own["hybrid"])
+    sections |= {"parts": tuple(parts), "combines": "combine" in own}
     calls = tuple(_change(dict(table), changes) for table in own.get("changes", ()))
-    parts = tuple(earlier[other] for other in own.get("fuse", ()))
-    condition = Condition(
-        name, **sections, changes=calls, fuse=parts, spotters=tuple(own.get("spotters", ()))
-    )
-    if not parts:
+    condition = Condition(name, **sections, changes=calls, spotters=tuple(own.get("spotters", ())))
+    if parts:
+        _check_parts(condition)
+    else:
         _check_served(condition, own)
     held_out = list(filter(_is_held_out, condition.sources))
     held_out += [part.name for part in parts if "oracle" in part.name]
@@ -271,6 +305,16 @@ def _check_minutes(minutes: float | None) -> None:
         raise LexforgeError(f"there cannot be {minutes} minutes", "Give a positive number.")
 
 
+def _check_parts(c: Condition) -> None:
+    if c.combines and (others := [part.name for part in c.parts if not (part.hybrid or part.combines)]):
+        cause = f"combine adds direct confidences, and {others[0]} is no hybrid"
+        raise LexforgeError(cause, "Combine hybrids of them, or use fuse.")
+    scorer = c.parts[-1]
+    if c.hybrid and (scorer.parts or scorer.recogniser == "lattices"):
+        cause = f"{scorer.name} has no posteriorgrams of its own to score with"
+        raise LexforgeError(cause, "Name a condition with an acoustic model.")
+
+
 def _check_served(c: Condition, own: Mapping[str, Any]) -> None:
     """Refuse what the condition's recogniser cannot do. `own` is its table in the recipe."""
     if c.minutes and c.bootstrap:
@@ -286,7 +330,7 @@ def _check_served(c: Condition, own: Mapping[str, Any]) -> None:
     }
     cure = "Leave it out, or set acoustic.kind or acoustic.encoder in this condition."
     if c.foreign.lattices:
-        built_in = ("phone-proxies", "posterior-search", *SEARCHERS.built_in)
+        built_in = ("phone-proxies", "posterior-search", SUBWORDS, *SEARCHERS.built_in)
         needs |= {f"{method} needs posteriorgrams": method in built_in for method in c.search.methods}
         needs |= {f"`{key}` needs a new decode": own.get(key) for key in ("changes", "lm", "decode")}
         needs |= {

@@ -166,13 +166,13 @@ def _choose(study: Recipe, only: Iterable[str] | None) -> list[Condition]:
 
 
 def _parts(conditions: Iterable[Condition]) -> list[Condition]:
-    """The conditions, with each fusion replaced by those that it fuses."""
-    return [part for each in conditions for part in (_parts(each.fuse) if each.fuse else [each])]
+    """The conditions, with each that is made from others replaced by those."""
+    return [part for each in conditions for part in (_parts(each.parts) if each.parts else [each])]
 
 
 def _needs_torch(condition: Condition) -> bool:
-    if condition.fuse:
-        return any(map(_needs_torch, condition.fuse))
+    if condition.parts:
+        return any(map(_needs_torch, condition.parts))
     neural = any(call.engine == "neural" for call in condition.changes)
     return neural or condition.recogniser == "network" or bool(condition.spotters)
 

@@ -25,10 +25,11 @@ from lexforge.kws.index.tuning import tune_search
 from lexforge.kws.listen import listen_for
 from lexforge.kws.searchers import SEARCHERS, SearchInputs, run_searcher
 from lexforge.kws.spotter import read_spotter
+from lexforge.kws.subwords import SUBWORDS
 from lexforge.records import Result
 from lexforge.study.cache import Step
-from lexforge.study.data import Keywords
 from lexforge.study.decoding_steps import posteriorgrams_step
+from lexforge.study.hybrid_steps import decided_step, subword_search_step
 from lexforge.study.plan import Plan
 from lexforge.study.recipe import Condition
 from lexforge.study.transcript_steps import hypotheses_step, lattices_step, weighted_lattices, weights_step
@@ -57,7 +58,7 @@ def index_step(plan: Plan, c: Condition, name: str) -> Step:
     g2p = g2p_step(plan, c) if beyond_exact else None
     confusion = confusion_step(plan, c) if beyond_exact and c.search.confusion != "prior" else None
     audio = posteriorgrams_step(plan, c, name) if beyond_exact - {"proxies"} else None
-    kwlist = _keywords(plan, name).kwlist
+    kwlist = plan.keywords(name).kwlist
 
     def build(path: Path) -> None:
         words = read_vocabulary(vocabulary.path)
@@ -79,7 +80,7 @@ def index_step(plan: Plan, c: Condition, name: str) -> Step:
 
 
 def calibration_step(plan: Plan, c: Condition) -> Step:
-    index, dev = index_step(plan, c, "dev"), _keywords(plan, "dev")
+    index, dev = index_step(plan, c, "dev"), plan.keywords("dev")
     return plan.cache.record(
         "calibration",
         f"{c.name}: calibrating the search on dev",
@@ -91,10 +92,12 @@ def calibration_step(plan: Plan, c: Condition) -> Step:
 
 
 def kwslist_step(plan: Plan, c: Condition, name: str) -> Step:
-    keywords = _keywords(plan, name)
+    keywords = plan.keywords(name)
     write = partial(write_kwslist, language=keywords.kwlist.language)
-    if c.fuse:
-        parts, tuned = [kwslist_step(plan, part, name) for part in c.fuse], fusion_step(plan, c)
+    if c.hybrid or c.combines:
+        return decided_step(plan, c, name, partial(kwslist_step, plan))
+    if c.parts:
+        parts, tuned = [kwslist_step(plan, part, name) for part in c.parts], fusion_step(plan, c)
         return plan.cache.step(
             "kwslist",
             f"{c.name}: fusing on {name}",
@@ -103,6 +106,8 @@ def kwslist_step(plan: Plan, c: Condition, name: str) -> Step:
         )
     if c.spotters:
         return _listened_step(plan, c, name, write)
+    if c.search.searcher == SUBWORDS:
+        return subword_search_step(plan, c, name)
     if c.search.searcher:
         return _searcher_step(plan, c, name, c.search.searcher, write)
     index, calibration = index_step(plan, c, name), calibration_step(plan, c)
@@ -123,7 +128,7 @@ def _searcher_step(
 ) -> Step:
     """A searcher uses no index. `lm_scale = 0` denies it the language model."""
     vocabulary, g2p = vocabulary_step(plan, c, name), g2p_step(plan, c)
-    keywords, built_in = _keywords(plan, name), searcher in SEARCHERS.built_in
+    keywords, built_in = plan.keywords(name), searcher in SEARCHERS.built_in
     confusion = (
         None if searcher == "spot-stream" or c.search.confusion == "prior" else confusion_step(plan, c)
     )
@@ -153,7 +158,7 @@ def _listened_step(
     plan: Plan, c: Condition, name: str, write: Callable[[Sequence[Result], Path], None]
 ) -> Step:
     """A term with no spotter is unknown and has no hits, so in a fusion the other parts decide it."""
-    speech, keywords = plan.sets[name], _keywords(plan, name)
+    speech, keywords = plan.sets[name], plan.keywords(name)
     files = [plan.data / source for source in c.spotters]
     spotters = list(map(read_spotter, files))
     if twice := [k for k, n in Counter(lower_case(k) for s in spotters for k in s.keywords).items() if n > 1]:
@@ -175,7 +180,7 @@ def _listened_step(
 
 
 def fusion_step(plan: Plan, c: Condition) -> Step:
-    parts, dev = [kwslist_step(plan, part, "dev") for part in c.fuse], _keywords(plan, "dev")
+    parts, dev = [kwslist_step(plan, part, "dev") for part in c.parts], plan.keywords("dev")
     return plan.cache.record(
         "fusion",
         f"{c.name}: tuning the fusion on dev",
@@ -187,12 +192,6 @@ def fusion_step(plan: Plan, c: Condition) -> Step:
 def _search_options(plan: Plan, c: Condition) -> dict[str, Any]:
     options = {"methods": c.search.methods, "thorough": c.search.thorough, "merge": c.search.merge}
     return options | {"threads": plan.threads}
-
-
-def _keywords(plan: Plan, name: str) -> Keywords:
-    keywords = plan.sets[name].keywords
-    assert keywords, "only sets with keywords are searched"
-    return keywords
 
 
 def _results(kwslist: Step) -> Sequence[Result]:

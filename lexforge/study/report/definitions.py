@@ -22,6 +22,7 @@ _METHODS = {
     "proxies": "known words that sound like it (proxies)",
     "phone-proxies": "phone sequences that sound like it (phone proxies)",
     "posterior-search": "its phones in the acoustic model’s output (posterior search)",
+    "subwords": "its exact phones or letters, in lattices of those units",
     "spot-keywords": "the keyword spotter, with no lattices",
     "spot-stream": "the streaming spotter, with no lattices",
 }
@@ -46,6 +47,14 @@ def describe_conditions(recipe: str) -> dict[str, str]:
 def _sentences(recipe: Table, own: Table) -> Iterator[str]:
     if parts := own.get("fuse"):
         yield f"Fuses the hits of {' and '.join(parts)}. Its lexicon and WER are those of {parts[0]}."
+        return
+    if parts := own.get("combine"):
+        yield f"Adds the confidences of {' and '.join(parts)}. Its lexicon and WER are those of {parts[0]}."
+        return
+    if hybrid := own.get("hybrid"):
+        ratio = "" if hybrid.get("lm_ratio", True) else ", without its LM ratio"
+        yield f"Scores the hits of {hybrid['detect']} by the direct confidence of {hybrid['score']}{ratio}."
+        yield f"Its lexicon and WER are those of {hybrid['detect']}."
         return
     seed, search = (recipe.get(key, {}) | own.get(key, {}) for key in ("seed", "search"))
     yield _seed(seed, changed="changes" in own or "bootstrap" in own)
