@@ -188,3 +188,29 @@ def test_an_upgrade_keeps_a_studys_results_and_gives_none_to_a_new_study(run, tm
     with caplog.at_level(logging.INFO):
         run(EMISSIONS + WORDLIST, "new", **shared)
     assert len(indexes()) == 3 and "earlier lexforge" not in caplog.text and "decoding" not in caplog.text
+
+
+def test_one_kind_of_unit_detects_and_another_scores(run, tmp_path):
+    # Our GMM has phones, and the emissions have letters and another frame rate.
+    conditions = """
+    [conditions.ph]
+    acoustic.kind = "gmm"
+    search = { methods = ["subwords"], subword_order = 2 }
+    [conditions.gr]
+    search = { methods = ["subwords"], subword_order = 2 }
+    [conditions.ph-gr]
+    hybrid = { detect = "ph", score = "gr" }
+    [conditions.gr-ph]
+    hybrid = { detect = "gr", score = "ph" }
+    [conditions."ph-gr+gr-ph"]
+    combine = ["ph-gr", "gr-ph"]
+    """
+    table = run(EMISSIONS + conditions)
+    assert table.stwv_iv.min() > 0.9 and table.stwv_oov["ph-gr+gr-ph"] > 0.9
+    assert table.atwv["ph-gr+gr-ph"] > 0.5
+
+    def places(name):
+        results = read_kwslist(tmp_path / "study" / name / "kwslist.xml").results
+        return {(result.term.id, hit.recording, hit.start) for result in results for hit in result.hits}
+
+    assert places("ph-gr") <= places("ph") and not places("ph-gr") <= places("gr")
