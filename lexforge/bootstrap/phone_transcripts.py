@@ -30,7 +30,6 @@ from lexforge.text.characters import characters, is_markup
 
 _ORDER, _VARIANTS, _PRUNE = 4, 5, 0.6  # sections 5.3.3, 5.3.4 and 5.4.3
 _WIDTH = 20  # paths through the graphone model
-_PHONE_LOOP = DecodeSettings(beam=10.0, lattice_beam=0.5, acoustic_scale=1.0, word_penalty=0.0)
 
 
 def learn_from_phone_transcripts(heard: AlignedSpeech, start: ReadingModel, threads: int | None) -> WordModel:
@@ -53,7 +52,10 @@ def decode_phones(heard: AlignedSpeech, adapted: Judge, threads: int | None) -> 
     units = adapted.units
     phones = [phone for phone in units.phones[1:] if phone != GARBAGE]
     loop = Lexicon(tuple(Entry(phone, (phone,)) for phone in phones))
-    decode = array_decoder(units, FRAME_SHIFT, loop, estimate_lm([phones], 1), _PHONE_LOOP)
+    flat = estimate_lm([phones], 1)
+    refund, _ = flat.step(flat.start, flat.ids[phones[0]])  # so that the LM has weight 0
+    settings = DecodeSettings(beam=10.0, lattice_beam=0.5, acoustic_scale=1.0, word_penalty=refund)
+    decode = array_decoder(units, FRAME_SHIFT, loop, flat, settings)
 
     def transcribe(number: int) -> tuple[int, Pronunciation]:
         utterance = heard.speech.utterances[number]
