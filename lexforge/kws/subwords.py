@@ -20,7 +20,14 @@ from lexforge.lm.estimate import estimate_lm
 from lexforge.records import Result, Seconds
 
 SUBWORDS = "subwords"  # the method's name
-DECODING = {"beam": 11.0, "lattice_beam": 9.0, "word_penalty": 0.0, "silence_probability": 0.05}
+# Chosen on English dev.
+DECODING = {
+    "beam": 11.0,
+    "lattice_beam": 9.0,
+    "max_active": 1000,
+    "word_penalty": 0.0,
+    "silence_probability": 0.05,
+}
 
 _STRINGS = 16  # pronunciations of a term that are looked up
 
