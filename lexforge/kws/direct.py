@@ -49,12 +49,9 @@ class DirectScorer:
     def log_posterior(self, graph: Graph, utterance: str, start: Seconds, end: Seconds) -> float:
         """ln of the product of the frames' unit posteriors, summed over the term's alignments."""
         costs, shift = self.posteriorgrams.costs[utterance], self.posteriorgrams.frame_shift
-        first, last = np.rint(np.array([[start], [end]]) / shift).astype(np.int64).clip(0, len(costs))
-        return (
-            float(self._acoustics.model.direct(graph, costs, first, last)[0][0])
-            if first < last
-            else -math.inf
-        )
+        own = costs[max(round(start / shift), 0) : max(round(end / shift), 0)]
+        rows = np.concatenate([own, np.zeros((1, own.shape[1]), np.uint8)])  # one more, as in `Loop`
+        return float(self._acoustics.model.direct(graph, rows, np.array([0]), np.array([len(own)]))[0][0])
 
     def _context(self, utterance: str, start: Seconds) -> list[str]:
         """The best path's last units before this time."""

@@ -50,8 +50,8 @@ def found(*hits):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_confidence_is_the_sum_over_alignments_times_the_lm_ratio(seed):
-    scorer, detected = made_up_scorer(seed), found((7 + 3 * SHIFT, 6 * SHIFT, 0.9, True))
-    acoustic = summed_over_alignments(scorer.posteriorgrams.phone_posteriors("late")[3:9])
+    scorer, detected = made_up_scorer(seed), found((7 + 3 * SHIFT, 7 * SHIFT, 0.9, True))  # to the last frame
+    acoustic = summed_over_alignments(scorer.posteriorgrams.phone_posteriors("late")[3:])
     (plain,) = scorer.rescore(detected, QUERY, lm_ratio=False).hits
     assert plain.score == pytest.approx(acoustic, rel=1e-4) and plain.start == detected.hits[0].start
 
