@@ -13,12 +13,17 @@ from functools import cached_property
 import numpy as np
 
 from lexforge.am.posteriorgram import Posteriorgrams
-from lexforge.kws.decision import YES
+from lexforge.kws.calibration import fit_weights, logistic, weigh
+from lexforge.kws.candidates import Features
 from lexforge.kws.frames import Acoustics
 from lexforge.kws.query import Query
+from lexforge.kws.searchers import decide_hits
 from lexforge.kws.term_graph import Graph, term_graph
 from lexforge.lm.model import NgramModel
 from lexforge.records import Hit, Result, Seconds, TimedWord
+from lexforge.score.occurrences import References, align_hits
+
+_L2 = 0.1  # keeps the weights finite if every hit on dev is right
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,30 +33,44 @@ class DirectScorer:
     posteriorgrams: Posteriorgrams
     lm: NgramModel
     paths: Mapping[str, Sequence[TimedWord]]
+    lm_ratio: bool = True
+    per_frame: bool = False  # take the root that gives a mean over the frames, which the paper does not
 
-    def rescore(self, result: Result, query: Query, *, lm_ratio: bool = True) -> Result:
+    def rescore(self, result: Result, query: Query) -> Result:
         """The same hits, undecided, with their confidence as their score. `query` has the term in our units.
 
         A hit is dropped if the term has no alignment to its frames.
         """
         if query.fault:
             return replace(result, hits=())
-        graph, hits = term_graph(query.variants, self._acoustics.ids), []
+        graph = term_graph(query.variants, self._acoustics.ids)
         units = [unit for variants in query.variants for unit in next(iter(variants))]
-        for hit in result.hits:
-            if place := self._place(hit):
-                utterance, start = place
-                log = self.log_posterior(graph, utterance, start, start + hit.duration)
-                log += log_lm_ratio(self.lm, units, self._context(utterance, start)) if lm_ratio else 0
-                hits.append(replace(hit, score=math.exp(log), decision=False, probability=None))
-        return replace(result, hits=tuple(hit for hit in hits if hit.score > 0))
+        scored = ((hit, self._confidence(graph, units, hit)) for hit in result.hits)
+        hits = (replace(hit, score=own, decision=False, probability=None) for hit, own in scored if own)
+        return replace(result, hits=tuple(hits))
 
-    def log_posterior(self, graph: Graph, utterance: str, start: Seconds, end: Seconds) -> float:
-        """ln of the product of the frames' unit posteriors, summed over the term's alignments."""
-        costs, shift = self.posteriorgrams.costs[utterance], self.posteriorgrams.frame_shift
-        own = costs[max(round(start / shift), 0) : max(round(end / shift), 0)]
-        rows = np.concatenate([own, np.zeros((1, own.shape[1]), np.uint8)])  # one more, as in `Loop`
-        return float(self._acoustics.model.direct(graph, rows, np.array([0]), np.array([len(own)]))[0][0])
+    def _confidence(self, graph: Graph, units: Sequence[str], hit: Hit) -> float:
+        if not (place := self._place(hit)):
+            return 0.0
+        (utterance, start), shift = place, self.posteriorgrams.frame_shift
+        first, last = (max(round(time / shift), 0) for time in (start, start + hit.duration))
+        if not len(costs := self.posteriorgrams.costs[utterance][first:last]):
+            return 0.0
+        rows = np.concatenate([costs, costs[-1:]])  # one more, for the boundary after the last frame
+        (log,), _ = self._acoustics.model.direct(graph, rows, np.array([0]), np.array([len(costs)]))
+        if self.lm_ratio:
+            log += self._log_lm_ratio(units, self._context(utterance, start))
+        return math.exp(log / len(costs) if self.per_frame else log)
+
+    def _log_lm_ratio(self, units: Sequence[str], context: Sequence[str]) -> float:
+        """ln p(K | C) / p(K): the LM's probability of the term's `units` replaces the acoustic model's."""
+        ratio, state = 0.0, 0
+        for unit in context:
+            _, state = self.lm.step(state, self.lm.ids[unit])
+        for unit in units:
+            logp, state = self.lm.step(state, self.lm.ids[unit])
+            ratio += logp - math.log(self._priors[unit])
+        return ratio
 
     def _context(self, utterance: str, start: Seconds) -> list[str]:
         """The best path's last units before this time."""
@@ -75,28 +94,35 @@ class DirectScorer:
         return starts
 
     @cached_property
+    def _priors(self) -> dict[str, float]:
+        """Each unit's share of the frames that the acoustic model was trained on."""
+        units = self.posteriorgrams.units
+        shares = np.bincount(units.phone_of, np.exp(units.log_prior))
+        return dict(zip(units.phones, (shares / shares.sum()).tolist(), strict=True))
+
+    @cached_property
     def _acoustics(self) -> Acoustics:
         return Acoustics(self.posteriorgrams.units, self.posteriorgrams.frame_shift, 1.0, ())
 
 
-def log_lm_ratio(lm: NgramModel, units: Sequence[str], context: Sequence[str]) -> float:
-    """ln p(K | C) / p(K): the term's `units` after their `context`, against the same with none."""
-
-    def log_probability(run: Sequence[str]) -> float:
-        total, state = 0.0, 0
-        for unit in run:
-            logp, state = lm.step(state, lm.ids[unit])
-            total += logp
-        return total
-
-    return log_probability([*context, *units]) - log_probability(context) - log_probability(units)
+def fit_decision(results: Sequence[Result], references: References) -> dict[str, float]:
+    """The weights that turn a log confidence into the log odds that a hit is right."""
+    judged = align_hits(references, results)
+    if not judged.counted.any():
+        return {"log_confidence": 1.0}
+    return fit_weights([_features(judged.score[judged.counted])], judged.correct[judged.counted], {}, _L2)
 
 
-def decide(results: Sequence[Result], threshold: float) -> list[Result]:
-    """A confidence above `threshold` is a YES. Scores are rescaled so that it becomes 0.5."""
+def decide(results: Sequence[Result], weights: Mapping[str, float], duration: Seconds) -> list[Result]:
+    """Decide hits by KST, from their confidence alone. The paper does not say how it sets its thresholds."""
 
-    def decided(hit: Hit) -> Hit:
-        score = hit.score / (hit.score + threshold)
-        return replace(hit, score=score, decision=score > YES)
+    def decided(hits: Sequence[Hit]) -> tuple[Hit, ...]:
+        chances = logistic(weigh(_features(np.array([hit.score for hit in hits])), weights)).tolist()
+        likely = (replace(hit, score=chance) for hit, chance in zip(hits, chances, strict=True))
+        return decide_hits(likely, duration, "direct")
 
-    return [replace(result, hits=tuple(map(decided, result.hits))) for result in results]
+    return [replace(result, hits=decided(result.hits)) for result in results]
+
+
+def _features(confidence: np.ndarray) -> Features:
+    return {"bias": np.ones(len(confidence)), "log_confidence": np.log(confidence)}

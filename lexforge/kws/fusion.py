@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from lexforge.io.errors import LexforgeError
-from lexforge.kws.merge import group_max, group_overlaps
+from lexforge.kws.merge import group_overlaps
 from lexforge.records import Hit, Result
 
 _STATUSES = ("IV", "OOV", "unpronounceable")
@@ -84,35 +84,29 @@ def _joined_term(answers: Sequence[tuple[Result, float]], join: Join) -> Result:
 
 def _voted(found: Found, weights: np.ndarray, threshold: float) -> Iterator[Hit]:
     weights = weights / weights.sum()
-    system, start, end, score = _columns(found)
-    heads, group = group_overlaps(start, end, score * weights[system])
-    votes = np.zeros((len(heads), len(weights)))
-    np.maximum.at(votes, (group, system), score)
-    for hit, mean in zip(_head_hits(found, heads, group), (votes @ weights).tolist(), strict=True):
-        yield replace(hit, score=mean, decision=mean > threshold)
+    for head, group in _groups(found, [hit.score * weights[system] for system, hit in found]):
+        votes = np.zeros(len(weights))
+        for system, hit in group:
+            votes[system] = max(votes[system], hit.score)
+        mean = float(votes @ weights)
+        yield replace(head, score=mean, decision=mean > threshold)
 
 
 def _added(found: Found, weights: np.ndarray) -> Iterator[Hit]:
-    system, start, end, score = _columns(found)
-    heads, group = group_overlaps(start, end, score)
-    is_shared = np.bincount(group, system != system[heads][group]) > 0
-    total = np.bincount(group, score * np.where(is_shared[group], weights[system], 1))
-    first, last = -group_max(-start, group, len(heads), -np.inf), group_max(end, group, len(heads), -np.inf)
-    joined = zip(first.tolist(), (last - first).round(3).tolist(), total.tolist(), strict=True)
-    for hit, (since, duration, own) in zip(_head_hits(found, heads, group), joined, strict=True):
-        yield replace(hit, start=since, duration=duration, score=own, decision=False)
+    for head, group in _groups(found, [hit.score for _, hit in found]):
+        is_shared = len({system for system, _ in group}) > 1
+        total = float(sum(hit.score * (weights[system] if is_shared else 1) for system, hit in group))
+        start, end = min(hit.start for _, hit in group), max(hit.start + hit.duration for _, hit in group)
+        yield replace(head, start=start, duration=round(end - start, 3), score=total, decision=False)
 
 
-def _columns(found: Found) -> tuple[np.ndarray, ...]:
-    """Each hit's system, start, end and score."""
-    values = np.array([(hit.start, hit.start + hit.duration, hit.score) for _, hit in found], float)
-    return np.array([system for system, _ in found]), *values.T.copy()
-
-
-def _head_hits(found: Found, heads: np.ndarray, group: np.ndarray) -> Iterator[Hit]:
-    """The hit that heads each group, with the methods of all its members."""
-    methods: list[dict[str, None]] = [{} for _ in heads]
-    for number, (_, hit) in zip(group, found, strict=True):
-        methods[number] |= dict.fromkeys(filter(None, hit.method.split("+")))
-    for head, names in zip(heads, methods, strict=True):
-        yield replace(found[head][1], method="+".join(names), probability=None)
+def _groups(found: Found, ranks: Sequence[float]) -> Iterator[tuple[Hit, Found]]:
+    """Each group of overlapping hits, after the one that ranks highest, which takes all their methods."""
+    start, end = np.array([(hit.start, hit.start + hit.duration) for _, hit in found], float).T.copy()
+    heads, numbers = group_overlaps(start, end, np.array(ranks, float))
+    groups: list[list[tuple[int, Hit]]] = [[] for _ in heads]
+    for number, member in zip(numbers.tolist(), found, strict=True):
+        groups[number].append(member)
+    for head, group in zip(heads.tolist(), groups, strict=True):
+        methods = dict.fromkeys(name for _, hit in group for name in hit.method.split("+") if name)
+        yield replace(found[head][1], method="+".join(methods), probability=None), group

@@ -126,12 +126,13 @@ def run_searcher(name: str, inputs: SearchInputs, terms: Sequence[Term]) -> list
         spell = lexicon_spelling(inputs.lexicon)
         for term in undecided:
             unknown = sum(spell(word) not in inputs.lexicon for word in term.words)
-            decided = _decided(hits[term.id], inputs.duration, name)
+            decided = decide_hits(hits[term.id], inputs.duration, name)
             results[term.id] = Result(term, "OOV" if unknown else "IV", decided, oov_count=unknown)
     return [results[term.id] for term in terms]
 
 
-def _decided(hits: Sequence[Hit], duration: Seconds, method: str) -> tuple[Hit, ...]:
+def decide_hits(hits: Iterable[Hit], duration: Seconds, method: str) -> tuple[Hit, ...]:
+    """One term's hits, whose scores are probabilities, decided by KST."""
     hits = sorted(hits, key=lambda hit: -hit.score)
     scores = kst_scores(np.array([hit.score for hit in hits], float), duration).tolist()
     return tuple(

@@ -8,7 +8,7 @@ from lexforge.asr.vocabulary import read_vocabulary, write_vocabulary
 from lexforge.g2p.engines import read_g2p
 from lexforge.io.nist.kwlist import read_kwslist, write_kwslist
 from lexforge.io.progress import track
-from lexforge.kws.direct import DirectScorer, decide
+from lexforge.kws.direct import DirectScorer, decide, fit_decision
 from lexforge.kws.fusion import add_confidences
 from lexforge.kws.index.record import open_index
 from lexforge.kws.index.store import build_index
@@ -21,7 +21,7 @@ from lexforge.study.cache import Step
 from lexforge.study.decoding_steps import decode_step, posteriorgrams_step
 from lexforge.study.plan import Plan
 from lexforge.study.recipe import Condition
-from lexforge.study.tuning import tune_fusion_factor, tune_threshold
+from lexforge.study.tuning import tune_fusion_factor
 from lexforge.study.vocabulary_steps import g2p_step, vocabulary_step
 
 Search = Callable[[Condition, str], Step]  # gives the kwslist of a condition on a set
@@ -71,19 +71,19 @@ def subword_search_step(plan: Plan, c: Condition, name: str) -> Step:
 def decided_step(plan: Plan, c: Condition, name: str, search: Search) -> Step:
     """The kwslist of a hybrid, or of a combination."""
     found, on_dev = (_confidence_step(plan, c, each, search) for each in (name, "dev"))
-    dev, language = plan.keywords("dev"), plan.keywords(name).kwlist.language
-    threshold = plan.cache.record(
+    dev, keywords = plan.keywords("dev"), plan.keywords(name)
+    weights = plan.cache.record(
         "calibration",
-        f"{c.name}: tuning the threshold on dev",
+        f"{c.name}: calibrating the confidence on dev",
         [on_dev, dev.digest],
-        lambda: tune_threshold(_results(on_dev), dev.references),
+        lambda: fit_decision(_results(on_dev), dev.references),
     )
-    return plan.cache.step(
-        "kwslist",
-        f"{c.name}: deciding the hits of {name}",
-        [found, threshold],
-        lambda path: write_kwslist(decide(_results(found), threshold.value()), path, language=language),
-    )
+
+    def build(path: Path) -> None:
+        results = decide(_results(found), weights.value(), keywords.references.duration)
+        write_kwslist(results, path, language=keywords.kwlist.language)
+
+    return plan.cache.step("kwslist", f"{c.name}: deciding the hits of {name}", [found, weights], build)
 
 
 def _confidence_step(plan: Plan, c: Condition, name: str, search: Search) -> Step:
@@ -108,18 +108,20 @@ def _confidence_step(plan: Plan, c: Condition, name: str, search: Search) -> Ste
 
 def _hybrid_step(plan: Plan, c: Condition, name: str, search: Search) -> Step:
     assert c.hybrid
-    (detector, own), lm_ratio = c.parts, c.hybrid.lm_ratio
+    (detector, own), settings = c.parts, (c.hybrid.lm_ratio, c.hybrid.per_frame)
     detected, audio = search(detector, name), posteriorgrams_step(plan, own, name)
     units, lattices = subword_vocabulary_step(plan, own, name), subword_lattices_step(plan, own, name)
 
     def build(path: Path) -> None:
         paths = {lattice.utterance: best_path(lattice) for lattice in read_lattices(lattices.path)}
-        scorer = DirectScorer(read_posteriorgrams(audio.path), read_vocabulary(units.path).lm, paths)
+        scorer = DirectScorer(
+            read_posteriorgrams(audio.path), read_vocabulary(units.path).lm, paths, *settings
+        )
         queries = {query.term.id: query for query in _queries(plan, own, name)}
         results = track(_results(detected), "scoring")
-        write_kwslist([scorer.rescore(r, queries[r.term.id], lm_ratio=lm_ratio) for r in results], path)
+        write_kwslist([scorer.rescore(r, queries[r.term.id]) for r in results], path)
 
-    inputs = [detected, units, lattices, *_query_inputs(plan, own, name), lm_ratio]
+    inputs = [detected, units, lattices, *_query_inputs(plan, own, name), settings]
     return plan.cache.step("kwslist", f"{c.name}: scoring the hits of {name}", inputs, build)
 
 

@@ -115,6 +115,7 @@ class Hybrid:
     detect: str = ""
     score: str = ""
     lm_ratio: bool = True
+    per_frame: bool = False
 
     def __post_init__(self) -> None:
         if not (self.detect and self.score):

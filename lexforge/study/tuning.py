@@ -1,4 +1,4 @@
-"""Tuning on dev: the acoustic scale and word penalty, the weights of a fusion, and a threshold."""
+"""Tuning on dev: the acoustic scale and word penalty, and the weights of a fusion."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lexforge.asr.decoder import best_transcripts
+from lexforge.kws.direct import decide, fit_decision
 from lexforge.kws.fusion import add_confidences, fuse
 from lexforge.lattice.record import Lattice, Weights
 from lexforge.records import Result
@@ -50,12 +51,11 @@ def tune_fusion(systems: Sequence[Sequence[Result]], references: References) -> 
 
 
 def tune_fusion_factor(systems: Sequence[Sequence[Result]], references: References) -> list[float]:
-    """The weights with the best TWV: 1 for the first system, and Tejedor's factor for the others."""
-    factors = sorted(range(-3, 4), key=abs)  # powers of ten; a tie goes to the more even weights
-    tried = [[1.0] + [10.0**power] * (len(systems) - 1) for power in factors]
-    return max(tried, key=lambda own: term_weighted_value(references, add_confidences(systems, own)).mtwv)
+    """The weights with the best ATWV: 1 for the first system, and Tejedor's factor for the others."""
 
+    def value(weights: Sequence[float]) -> float:
+        added = add_confidences(systems, weights)
+        decided = decide(added, fit_decision(added, references), references.duration)
+        return term_weighted_value(references, decided).atwv
 
-def tune_threshold(results: Sequence[Result], references: References) -> float:
-    """The one threshold for all terms that has the best TWV. It lies just under the lowest score it takes."""
-    return 0.999 * float(np.nan_to_num(term_weighted_value(references, results).threshold, nan=1))
+    return max(([1.0] + [factor] * (len(systems) - 1) for factor in (1.0, 0.1, 10.0, 0.01, 100.0)), key=value)

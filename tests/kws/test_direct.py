@@ -1,5 +1,6 @@
 """Tejedor's detection, confidence and combination, against slow and obvious versions."""
 
+from dataclasses import replace
 from itertools import combinations, pairwise, product
 
 import numpy as np
@@ -27,7 +28,7 @@ WAYS = {(1, 2, 2): 0.675, (1, 2, 0, 2): 0.075, (1, 2): 0.225, (1, 0, 2): 0.025} 
 def made_up_scorer(seed):
     rng = np.random.default_rng(seed)
     table = (4 * np.arange(3)[:, None] + rng.integers(0, 2, (3, 3, 2)) + [0, 2]).astype(np.int32)
-    units = TiedStates(UNITS, table, ONSET_AND_REST, np.full(12, -np.log(12), np.float32))
+    units = TiedStates(UNITS, table, ONSET_AND_REST, np.log(rng.dirichlet(np.full(12, 5))).astype(np.float32))
     spans = {"late": Span("r", 7, 0.3), "early": Span("r", 1, 0.3), "other": Span("r", 7, 0.3, 2)}
     costs = {name: rng.integers(5, 40, (10, 12)).astype(np.uint8) for name in spans}
     lm = subword_vocabulary(rng.choice(["x", "y"], (20, 6)).tolist(), LEXICON, 3).lm
@@ -52,18 +53,18 @@ def found(*hits):
 def test_the_confidence_is_the_sum_over_alignments_times_the_lm_ratio(seed):
     scorer, detected = made_up_scorer(seed), found((7 + 3 * SHIFT, 7 * SHIFT, 0.9, True))  # to the last frame
     acoustic = summed_over_alignments(scorer.posteriorgrams.phone_posteriors("late")[3:])
-    (plain,) = scorer.rescore(detected, QUERY, lm_ratio=False).hits
+    (plain,) = replace(scorer, lm_ratio=False).rescore(detected, QUERY).hits
     assert plain.score == pytest.approx(acoustic, rel=1e-4) and plain.start == detected.hits[0].start
 
     lm, term = scorer.lm, ["a", "A", "A"]
     after_context = sum(list(lm.token_scores([*"AAa", *term]))[3:6])
-    alone, state = 0.0, 0
-    for unit in term:
-        logp, state = lm.step(state, lm.ids[unit])
-        alone += logp
+    units = scorer.posteriorgrams.units
+    alone = sum(np.logaddexp.reduce(units.log_prior[units.phone_of == UNITS.index(unit)]) for unit in term)
     (hit,) = scorer.rescore(detected, QUERY).hits
     assert abs(after_context - alone) > 0.1
     assert hit.score == pytest.approx(acoustic * np.exp(after_context - alone), rel=1e-4)
+    (mean,) = replace(scorer, per_frame=True).rescore(detected, QUERY).hits
+    assert mean.score**7 == pytest.approx(hit.score)
 
 
 def test_a_hit_that_cannot_be_scored_is_dropped():

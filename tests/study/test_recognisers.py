@@ -207,7 +207,7 @@ def test_one_kind_of_unit_detects_and_another_scores(run, tmp_path):
     """
     table = run(EMISSIONS + conditions)
     assert table.stwv_iv.min() > 0.9 and table.stwv_oov["ph-gr+gr-ph"] > 0.9
-    assert table.atwv["ph-gr+gr-ph"] > 0.5
+    assert table.otwv["ph-gr+gr-ph"] > 0.5  # in so little audio, KST says NO to all
 
     def places(name):
         results = read_kwslist(tmp_path / "study" / name / "kwslist.xml").results

@@ -51,10 +51,11 @@ def _sentences(recipe: Table, own: Table) -> Iterator[str]:
     if parts := own.get("combine"):
         yield f"Adds the confidences of {' and '.join(parts)}. Its lexicon and WER are those of {parts[0]}."
         return
-    if hybrid := own.get("hybrid"):
-        ratio = "" if hybrid.get("lm_ratio", True) else ", without its LM ratio"
-        yield f"Scores the hits of {hybrid['detect']} by the direct confidence of {hybrid['score']}{ratio}."
-        yield f"Its lexicon and WER are those of {hybrid['detect']}."
+    if hybrid := dict(own.get("hybrid", {})):
+        detect, score = hybrid.pop("detect"), hybrid.pop("score")
+        unusual = f", with {_settings(hybrid)}" if hybrid else ""
+        yield f"Scores the hits of {detect} by the direct confidence of {score}{unusual}."
+        yield f"Its lexicon and WER are those of {detect}."
         return
     seed, search = (recipe.get(key, {}) | own.get(key, {}) for key in ("seed", "search"))
     yield _seed(seed, changed="changes" in own or "bootstrap" in own)
