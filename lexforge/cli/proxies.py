@@ -28,7 +28,7 @@ def proxies(
     confusion: Annotated[
         Path | None, typer.Option(help="Phone confusion counts.", show_default="a phonetic prior")
     ] = None,
-    rule: Annotated[str, typer.Option(help="How counts become costs: chen, pinto or kaldi.")] = "chen",
+    rule: Annotated[str, typer.Option(help="How counts become costs: chen, pinto, kaldi or none.")] = "chen",
     nbest: Annotated[int, typer.Option(min=1, help="The most proxies for a term.")] = 20,
     beam: Annotated[float, typer.Option(min=0, help="Nats that a proxy may cost over the best.")] = 8.0,
     min_phones: Annotated[int, typer.Option(min=0, help="Give shorter terms no proxies.")] = 3,
