@@ -18,7 +18,6 @@ IGNORED = -100  # the label of a frame that teaches nothing
 
 _SCENES, _SCENE_FRAMES = 32, 96 * STRIDE  # one batch
 _PAUSES, _LONGEST_PAUSE = 0.5, 50  # the share of pieces that a pause follows, and its frames
-_SLOWEST, _FASTEST = 0.75, 1.4
 _CHANNEL = (1.0, 0.7, 0.5, 0.4, 0.3)  # the deviation, in log energy, of each cosine over the bands
 _BABBLE, _BABBLE_DEPTH = 0.3, (1.5, 6.0)  # the share of scenes with it, and how far its log energy is down
 _HISS, _HISS_DEPTH = 0.6, (3.0, 10.0)
@@ -43,6 +42,7 @@ class Pool:
     share: float
     longest: int = sys.maxsize
     roughened: bool = False
+    tempos: tuple[float, float] = 0.75, 1.4  # the slowest and the fastest
 
     @cached_property
     def _ends(self) -> np.ndarray:
@@ -55,7 +55,8 @@ class Pool:
         if length > self.longest:
             length = int(random.integers(self.longest // 4, self.longest))
             first = int(random.integers(len(clip.features) - length + 1))
-        tempo = _SLOWEST * (_FASTEST / _SLOWEST) ** random.random()
+        slowest, fastest = self.tempos
+        tempo = slowest * (fastest / slowest) ** random.random()
         frames = first + np.arange(0, length - 0.01, tempo).astype(int)
         power = np.exp(clip.features[frames].astype(np.float32))
         # A part may hold nothing but a pause, which must stay quiet.

@@ -29,6 +29,10 @@ def train_wake(
     lexicon: Annotated[
         Path | None, typer.Option(help="To align keywords that are said among other words.")
     ] = None,
+    parts: Annotated[
+        int | None,
+        typer.Option(min=1, help="The parts of each word that must be heard in order.", show_default="5"),
+    ] = None,
     steps: Annotated[int | None, typer.Option(min=1, help="Training steps.", show_default="1200")] = None,
     encoding: Encoding = None,
     threads: Threads = None,
@@ -46,6 +50,7 @@ def train_wake(
         keywords,
         model=read_acoustic(model) if model else None,
         lexicon=read_lexicon(lexicon, encoding=encoding) if lexicon else None,
+        parts=parts or wake_training.PARTS,
         steps=steps or wake_training.STEPS,
         threads=threads,
     )

@@ -1,169 +1,176 @@
-"""The figures of docs/results/wake-words.md, for `spotters.py`.
+"""The figures of docs/results/wake-words.md: Deep KWS against a keyword/filler HMM, in running speech.
 
-What it trains is kept in the work folder.
+python recipes/benchmarks/spotters_wake.py SPEECH MODEL WORK [--set dev]
+
+SPEECH holds librispeech/, and MODEL is an acoustic model of its train set. The networks are kept in WORK.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+import argparse
+import json
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from spotters_digits import DIGITS, LIKE_DIGITS, RATE, Training, Trials, digit_corpus, digit_trials, rejected
+from spotters_wake_trials import RATE, choose_keywords, gain, interval, make_trials, rejections
 
+from lexforge.align.forced import align_features
+from lexforge.am.model import AcousticModel
 from lexforge.am.nnet.network import Network, load_network
-from lexforge.am.phone_graph import phone_graph
-from lexforge.am.posteriorgram import STEP
-from lexforge.am.tied_states import SILENCE
+from lexforge.am.posteriorgram import hold_posteriorgrams, quantise
+from lexforge.am.scoring import score_utterances
+from lexforge.am.store import read_acoustic
+from lexforge.am.tied_states import TiedStates
 from lexforge.audio.augmentation import Clip, Pool
 from lexforge.audio.fbank import FRAME_SHIFT, STRIDE
-from lexforge.audio.levels import MARGIN, frame_at, levelled, with_margins
-from lexforge.corpus.features import Features, extract_features
+from lexforge.audio.levels import frame_at, levelled
+from lexforge.corpus.features import extract_features
+from lexforge.corpus.formats.kaldi import read_corpus
 from lexforge.corpus.record import Corpus
 from lexforge.io.store import read_store, write_store
 from lexforge.kws.frames import Acoustics, loop_of
-from lexforge.kws.term_graph import term_graph
+from lexforge.kws.term_graph import Variants, term_graph
 from lexforge.kws.wake.model import WakeModel
-from lexforge.kws.wake.train import (
-    STEPS,
-    distil,
-    find_keywords,
-    fit_keywords,
-    keyword_pools,
-    unlabelled,
-)
+from lexforge.kws.wake.train import PARTS, STEPS, Said, distil, fit_keywords, keyword_pools, unit_clips
 from lexforge.kws.wake.trainer import fit
-from lexforge.native import hmm
+from lexforge.lexicon.formats.files import read_lexicon
+from lexforge.lexicon.record import Lexicon
 
-# What stands on each side of the keyword, and the acoustic scale that was best on s4.
-HMMS = {"hmm": ((), 0.6), "hmm with pauses": ((SILENCE,), 0.12)}
+SCALE, PRIOR_WEIGHT = 0.6, 1.0  # the HMM's best on dev
 
-
-def wake_rejections(scores: np.ndarray, trials: Trials, rivals: np.ndarray) -> np.ndarray:
-    """Each keyword has its own threshold, as the thesis averages the curves at a fixed false alarm rate."""
-    said = [trials.words == digit for digit in DIGITS]
-    return np.concatenate(
-        [rejected(row[own], row[rivals & ~own]) for row, own in zip(scores, said, strict=True)]
-    )
+Score = Callable[[np.ndarray], np.ndarray]  # features -> [keyword, step]
 
 
-class Material(Training):
-    """English train, and the digits of s1-s3."""
-
-    @cached_property
-    def negatives(self) -> list[Clip]:
-        """The stretches of English between the digits and their homophones, which are no true negatives."""
-        (clips, alignments), stretches = self.english, []
-        for name, each in alignments.utterances.items():
-            times = [
-                time for word in each.words if word.word in LIKE_DIGITS for time in (word.start, word.end)
-            ]
-            clip = clips[name]
-            edges = [0, *(frame_at(time, each.span) for time in times), len(clip.labels)]
-            cuts = [cut for cut in map(slice, edges[::2], edges[1::2]) if cut.stop - cut.start >= 20]
-            stretches += [Clip(clip.features[cut], clip.labels[cut]) for cut in cuts]
-        return stretches
-
-    @cached_property
-    def digits(self) -> tuple[Corpus, Features]:
-        corpus = digit_corpus(self.speech, ["s1", "s2", "s3"])
-        return corpus, dict(extract_features(corpus, RATE))
-
-    def network(self, name: str, train: Callable[[], Network]) -> Network:
-        if not (path := self.work / f"{name}.network").exists():
-            write_store(path, "network", 1, {}, train().arrays())
-        return load_network(read_store(path, "network", 1).arrays)
-
-    def small(self) -> Network:
-        """The small acoustic network, from which both Deep KWS and the HMM start."""
-        return self.network(
-            "small", lambda: distil([*self.english[0].values()], self.model.units, STEPS, None)
-        )
-
-    def deep_kws(self, start: str) -> WakeModel:
-        phrases = [(digit,) for digit in DIGITS]
-        (corpus, features), english = self.digits, [(clip, []) for clip in self.negatives]
-        timed, _ = find_keywords(corpus, features, phrases)
-        said = [(unlabelled(features[name]), found) for name, found in timed.items()]
-        lengths, pools = keyword_pools([said, english], phrases)
-        first = None if start == "scratch" else self.small()
-        network = self.network(start, lambda: fit_keywords(pools, len(DIGITS) + 1, first, STEPS, None))
-        return WakeModel(DIGITS, lengths, RATE, network.arrays())
-
-    def adapt(self) -> Network:
-        """The small network, trained on as Deep KWS is, but with HMM states as its targets."""
-        (corpus, features), network, units, clips = self.digits, self.small(), self.model.units, []
-        for utterance in corpus.utterances:
-            frames, graph = features[utterance.id], phone_graph(utterance.words, self.lexicon, units.phones)
-            scores = network.log_posteriors(levelled(np.exp(with_margins(frames)))) - units.log_prior
-            edges = np.ones(len(graph.target), np.float32)
-            occupancy, _ = hmm.occupancy(graph, edges, units, np.exp(scores.clip(-30)), 0.0)
-            labels = occupancy.reshape(scores.shape).argmax(1).repeat(STRIDE)
-            clips.append(Clip(frames, labels[MARGIN : MARGIN + len(frames)]))
-        pools = [Pool(clips, 0.5, roughened=True), Pool(self.negatives, 0.5, 150, roughened=True)]
-        network.front.requires_grad_(False)
-        return fit(lambda: network, pools, STEPS, "adapting the HMM", pause=units.table[0, 0, 1])
+def kept_network(path: Path, train: Callable[[], Network]) -> Network:
+    if not path.exists():
+        write_store(path, "network", 1, {}, train().arrays())
+    return load_network(read_store(path, "network", 1).arrays)
 
 
-def hmm_scores(material: Material) -> Callable[[np.ndarray], np.ndarray]:
-    """For each of `HMMS` and each digit, the log odds of a path through it against the filler, a free loop of
-    phones in context. A threshold on them is the thesis's sweep of the keyword's transition probability."""
-    network, units, lexicon = material.network("hmm", material.adapt), material.model.units, material.lexicon
+def hmm_scorer(network: Network, units: TiedStates, keywords: Sequence[Variants], scale: float) -> Score:
+    """The log odds of a path through each keyword against the filler, a free loop of phones in context.
+    A threshold on them is the thesis's sweep of the keyword's transition probability."""
+    acoustics = Acoustics(units, STRIDE * FRAME_SHIFT, scale, ())
     bigram = np.full((len(units.phones),) * 2, 1 / len(units.phones))
+    graphs = [term_graph([variants], acoustics.ids) for variants in keywords]
 
     def score(features: np.ndarray) -> np.ndarray:
-        costs = (
-            np.rint(network.log_posteriors(levelled(np.exp(features))) / -STEP).clip(0, 255).astype(np.uint8)
-        )
-        scores = np.full((len(HMMS), len(DIGITS), len(costs) + 1), -np.inf)
-        for rows, (pause, scale) in zip(scores, HMMS.values(), strict=True):
-            acoustics = Acoustics(units, STRIDE * FRAME_SHIFT, scale, ())
-            loop, window = loop_of(costs, acoustics, bigram), (np.array([0]), np.array([len(costs)]))
-            for row, digit in zip(rows, DIGITS, strict=True):
-                variants = {
-                    (*pause, *entry.phones, *pause): 1 / len(lexicon[digit]) for entry in lexicon[digit]
-                }
-                graph = term_graph([variants], acoustics.ids)
-                _, _, end, odds = acoustics.model.spot(
-                    graph, loop, loop.loop_lead, loop.loop_trail, *window, 40.0
-                )
-                row[end] = odds
-        return np.concatenate(scores)
+        costs = quantise(network.log_posteriors(levelled(np.exp(features))))
+        loop, window = loop_of(costs, acoustics, bigram), (np.array([0]), np.array([len(costs)]))
+        rows = np.full((len(graphs), len(costs) + 1), -np.inf)
+        for row, graph in zip(rows, graphs, strict=True):
+            _, _, end, odds = acoustics.model.spot(
+                graph, loop, loop.loop_lead, loop.loop_trail, *window, 40.0
+            )
+            row[end] = odds
+        return rows
 
     return score
 
 
-def fewer(ours: np.ndarray, theirs: np.ndarray) -> list[float]:
-    """The percentage fewer rejections, and its 95% interval. A speaker's 25 sayings of a digit are much
-    alike, so the bootstrap draws them together."""
-    groups = np.array([ours, theirs]).reshape(2, -1, 25).sum(2)
-    drawn = groups[:, np.random.default_rng(0).integers(groups.shape[1], size=(2000, groups.shape[1]))].sum(2)
-    ratios = [ours.sum() / theirs.sum(), *np.quantile(drawn[0] / drawn[1].clip(1), [0.975, 0.025])]
-    return [round(100 * (1 - float(ratio)), 1) for ratio in ratios]
+@dataclass(frozen=True)
+class Systems:
+    """The spotters, trained by the steps of `train_wake`, on the same audio and from the same network."""
+
+    train: Corpus
+    lexicon: Lexicon
+    model: AcousticModel
+    work: Path
+
+    @cached_property
+    def keywords(self) -> list[str]:
+        return choose_keywords(self.train, self.lexicon)
+
+    @cached_property
+    def said(self) -> list[Said]:
+        features, model, said = dict(extract_features(self.train, RATE)), self.model, []
+        scored = score_utterances(model, self.train, features, None)
+        clips = unit_clips(features, hold_posteriorgrams(scored, model.units, model.frame_shift))
+        for name, each in align_features(self.train, features, model, self.lexicon).utterances.items():
+            words = (word for word in each.words if word.word in self.keywords)
+            found = [[(w.word, frame_at(w.start, each.span), frame_at(w.end, each.span))] for w in words]
+            said.append((clips[name], found))
+        return said
+
+    def pools(self, parts: int) -> tuple[dict[str, float], list[Pool]]:
+        return keyword_pools([self.said], [(word,) for word in self.keywords], parts, alone=False)
+
+    def start(self) -> Network:
+        clips, units = [clip for clip, _ in self.said], self.model.units
+        return kept_network(self.work / "start.network", lambda: distil(clips, units, STEPS, None))
+
+    def deep_kws(self, parts: int) -> WakeModel:
+        lengths, pools = self.pools(parts)
+        network = kept_network(
+            self.work / f"parts-{parts}.network",
+            lambda: fit_keywords(pools, len(lengths), parts, self.start(), STEPS, None),
+        )
+        return WakeModel(tuple(self.keywords), lengths, RATE, network.arrays(), parts=parts)
+
+    def hmm_network(self) -> Network:
+        """Trained on as Deep KWS is, on the same batches, but with HMM states as its only targets."""
+        pause, pools = self.model.units.table[0, 0, 1], self.pools(1)[1]
+        pools = [replace(p, clips=[Clip(c.features, c.labels[:, 1]) for c in p.clips]) for p in pools]
+        return kept_network(
+            self.work / "states.network",
+            lambda: fit(self.start, pools, STEPS, "adapting the HMM", pause=pause),
+        )
+
+    def hmm(self) -> Score:
+        entries = [self.lexicon[word] for word in self.keywords]
+        variants = [{entry.phones: 1 / len(own) for entry in own} for own in entries]
+        units = replace(self.model.units, log_prior=PRIOR_WEIGHT * self.model.units.log_prior)
+        return hmm_scorer(self.hmm_network(), units, variants, SCALE)
 
 
-def wake_figures(material: Material, trials: Mapping[str, Trials]) -> Iterator[tuple[str, object]]:
-    def rejections(name: str, scores: np.ndarray, each: Trials) -> Iterator[tuple[str, object]]:
-        lost = wake_rejections(scores, each, np.True_)
-        yield f"{name}: rejected", f"{lost.sum()} of {len(lost)}"
-        yield f"{name}: against digits alone", int(wake_rejections(scores, each, each.words != "").sum())
-
-    baseline, model = hmm_scores(material), material.deep_kws("model")
-    yield "parameters", model.parameters
-    for condition, each in trials.items():
-        deep = each.best(lambda features: model.scores(features)[..., 0])
-        yield from rejections(f"deep, {condition}", deep, each)
-        for name, scores in zip(HMMS, np.split(each.best(baseline), len(HMMS)), strict=True):
-            yield from rejections(f"{name}, {condition}", scores, each)
-            lost = (wake_rejections(rows, each, np.True_) for rows in (deep, scores))
-            yield f"% fewer than {name}, {condition}", fewer(*lost)
-        yes, said = deep >= model.threshold, each.words == np.array(DIGITS)[:, None]
-        rates = [round(100 * float(share.mean()), 2) for share in (~yes[said], yes[~said])]
-        yield f"% rejections and alarms at the default threshold, {condition}", rates
-    scratch = material.deep_kws("scratch")
-    for condition, each in trials.items():
-        scores = each.best(lambda features: scratch.scores(features)[..., 0])
-        yield from rejections(f"deep from scratch, {condition}", scores, each)
+def compare(systems: Systems, folder: Path) -> dict[str, object]:
+    """Rejections and gains are percentages, each with the ends of its interval."""
+    ours, thesis = systems.deep_kws(PARTS), systems.deep_kws(1)
+    scorers = {
+        "hmm": systems.hmm(),
+        "whole_words": lambda features: thesis.scores(features)[..., 0],
+        "parts": lambda features: ours.scores(features)[..., 0],
+    }
+    table: dict[str, dict] = {}
+    for condition in ("clean", "babble"):
+        trials = make_trials(folder, systems.keywords, condition == "babble")
+        scores = {name: trials.scores(trials.heard(score)) for name, score in scorers.items()}
+        lost = {name: rejections(each) for name, each in scores.items()}
+        said = np.concatenate([each.positives for each in scores["parts"]])
+        unsaid = np.concatenate([each.negatives for each in scores["parts"]])
+        table[condition] = {
+            "sayings": len(said),
+            "rejected": {name: interval(each) for name, each in lost.items()},
+            "gain": {name: interval(gain(lost[name], lost["hmm"])) for name in ("whole_words", "parts")},
+            "rejected_at_default": round(100 * float(np.mean(said < ours.threshold)), 1),
+            "accepted_at_default": round(100 * float(np.mean(unsaid >= ours.threshold)), 2),
+        }
+    middle, low, _ = table["clean"]["gain"]["parts"]
+    return {
+        "deep_kws_gain": middle,
+        "deep_kws_gain_low": low,
+        "deep_kws": {"parameters": ours.parameters, **table},
+    }
 
 
 def figures(speech: Path, model: Path, work: Path, split: str = "eval") -> dict[str, object]:
-    return dict(wake_figures(Material(speech, model, work), digit_trials(speech, split)))
+    folder = speech / "librispeech"
+    train, lexicon = read_corpus(folder / "train"), read_lexicon(folder / "lexicon.txt")
+    return compare(Systems(train, lexicon, read_acoustic(model), work), folder / split)
+
+
+def main(measure: Callable[[Path, Path, Path, str], dict[str, object]], usage: str | None) -> None:
+    parser = argparse.ArgumentParser(description=usage)
+    for name in ("speech", "model", "work"):
+        parser.add_argument(name, type=Path)
+    parser.add_argument("--set", choices=("dev", "eval"), default="eval")
+    arguments = parser.parse_args()
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    arguments.work.mkdir(parents=True, exist_ok=True)
+    print(json.dumps(measure(arguments.speech, arguments.model, arguments.work, arguments.set), indent=1))
+
+
+if __name__ == "__main__":
+    main(figures, __doc__)

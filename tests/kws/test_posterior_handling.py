@@ -10,7 +10,7 @@ from lexforge.audio.fbank import filter_bank
 from lexforge.audio.levels import levelled, spoken_frames
 from lexforge.kws.qbe.embedder import Embedder
 from lexforge.kws.qbe.enrolment import likeliest_phones, sliding_cosine, warped_mean
-from lexforge.kws.wake.model import confidence, smooth
+from lexforge.kws.wake.model import confidence, ordered_confidence, smooth
 from lexforge.native import dtw
 
 
@@ -22,6 +22,18 @@ def test_smoothing_and_confidence_follow_the_thesis(words):
     thesis = np.array([smoothed[max(j - 11, 0) : j + 1, 1:].max(0).prod() ** (1 / words) for j in range(60)])
     ours, rises = confidence(smoothed.T[1:], 12), np.diff(thesis, prepend=0) > 1e-12
     assert np.all(ours <= thesis + 1e-12) and np.allclose(ours[rises], thesis[rises])
+
+
+@pytest.mark.parametrize("gaps", [[], [1], [3, 1, 4]])
+def test_ordered_confidence_is_the_best_of_every_timing(gaps):
+    smoothed = np.random.default_rng(len(gaps)).random((len(gaps) + 1, 20))
+    best = [(0.0, 0)] * 20
+    for moves in product(range(20), *(range(1, gap + 1) for gap in gaps)):
+        if (steps := np.cumsum(moves))[-1] < 20:
+            mean = smoothed[range(len(steps)), steps].prod() ** (1 / len(steps))
+            best[steps[-1]] = max(best[steps[-1]], (mean, steps[0]))
+    score, first = ordered_confidence(smoothed, gaps)
+    assert np.allclose(score, [mean for mean, _ in best]) and first.tolist() == [start for _, start in best]
 
 
 @pytest.mark.parametrize("rows", [1, 2, 5])

@@ -12,6 +12,7 @@ from hummed_spotters import Listening, quick_training
 from lexforge.audio import augmentation as scenes
 from lexforge.corpus.features import extract_features
 from lexforge.io.errors import LexforgeError
+from lexforge.kws.listen import listen_for
 from lexforge.kws.spotter import read_spotter, write_spotter
 from lexforge.kws.wake.train import find_keywords, train_wake
 
@@ -33,6 +34,13 @@ class TestListening(Listening):
         return read_spotter(folder / "wake")
 
 
+def test_the_words_of_a_phrase_must_come_in_order(folder, tmp_path):
+    soundfile.write(tmp_path / "talk.wav", hum("..oieaei....aeioie..", 8000), 8000)
+    (result,) = listen_for(read_spotter(folder / "wake"), tmp_path / "talk.wav")
+    (hit,) = [hit for hit in result.hits if hit.decision]
+    assert hit.start > 6 * (PAUSE + LETTER) - 0.2 and hit.duration == pytest.approx(6 * LETTER, abs=0.15)
+
+
 def test_standard_input_may_stop_in_mid_sample(folder, cli, monkeypatch):
     pcm = (hum("aeioie", 16000) * 32767).astype("<i2").tobytes()[:-1]
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(pcm)))
@@ -41,7 +49,10 @@ def test_standard_input_may_stop_in_mid_sample(folder, cli, monkeypatch):
     assert line.startswith("aei Oie\t-\t1\t") and line.endswith("\tYES\twake") and "mid-sample" in run.err
 
 
-def test_a_wake_model_starts_from_an_acoustic_model_at_the_narrowest_band(folder, cli, tmp_path, monkeypatch):
+@pytest.mark.parametrize("parts", [1, 3])
+def test_a_wake_model_starts_from_an_acoustic_model_at_the_narrowest_band(
+    parts, folder, cli, tmp_path, monkeypatch
+):
     monkeypatch.setattr(scenes, "_SCENES", 2)
     hummed_corpus(tmp_path / "wide", ["eoa aei oae", "iao aei"], 16000)
     options = (
@@ -49,6 +60,8 @@ def test_a_wake_model_starts_from_an_acoustic_model_at_the_narrowest_band(folder
         folder / "model",
         "--lexicon",
         folder / "lexicon",
+        "--parts",
+        parts,
         "--steps",
         1,
         "-o",
@@ -59,7 +72,11 @@ def test_a_wake_model_starts_from_an_acoustic_model_at_the_narrowest_band(folder
         == 0
     )
     trained = read_spotter(tmp_path / "wake")
-    assert (trained.sample_rate, trained.skipped) == (8000, {}) and trained.parameters < 250_000
+    assert (trained.sample_rate, trained.skipped, trained.parts) == (
+        8000,
+        {},
+        parts,
+    ) and trained.parameters < 250_000
     assert trained.lengths == {"aei": pytest.approx(300 * LETTER, abs=6)}
 
 

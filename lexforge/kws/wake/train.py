@@ -31,9 +31,12 @@ from lexforge.text.speller import Speller
 if TYPE_CHECKING:
     from lexforge.am.nnet.network import Network
 
-STEPS = 1200
+STEPS, PARTS = 1200, 5
+_MOST_PARTS = 10
 _WIDTH = 88  # 216,000 parameters
-_KEYWORD_SHARE = 0.5  # of the pieces of a scene
+# Keywords that were recorded alone have few voices and microphones, so they are drawn more, and changed more.
+_SHARE_ALONE, _SHARE_RUNNING = 0.5, 0.35  # of the pieces of a scene
+_RUNNING_TEMPOS = 0.85, 1.2
 _CONTEXT = 30  # frames that are cut out with a keyword, on each side
 _LONGEST_PIECE = 150  # frames
 
@@ -47,6 +50,7 @@ def train_wake(
     *,
     model: AcousticModel | None = None,
     lexicon: Lexicon | None = None,
+    parts: int = PARTS,
     steps: int = STEPS,
     threads: int | None = None,
 ) -> WakeModel:
@@ -54,6 +58,7 @@ def train_wake(
 
     The network starts from scratch, or by distilling the acoustic `model`. An utterance of a keyword alone is
     timed by its energy. One with other words too is aligned, which takes `model` and `lexicon`.
+    Each word is cut into `parts`, which must be heard in order; 1 gives the thesis's whole words.
     Training takes `steps` batches. `threads` limits the cores used.
     """
     corpora = [corpora] if isinstance(corpora, Corpus) else corpora
@@ -61,7 +66,7 @@ def train_wake(
     written = (word for corpus in corpora for each in corpus.utterances for word in each.words or ())
     speller = Speller(set(written), model.orthography if model else None)
     phrases = dict(_phrase(text, speller) for text in typed)
-    _check(corpora, list(phrases), model, lexicon, steps)
+    _check(corpora, list(phrases), model, lexicon, parts, steps)
     rate = min(map(model_rate, corpora))  # or the bandwidth would tell one corpus from another
     features = [spill_named(extract_features(corpus, rate, threads)) for corpus in corpora]
     taught = _teacher_clips(model, corpora, features, threads) if model else [{} for _ in corpora]
@@ -71,12 +76,14 @@ def train_wake(
         usable, unusable = find_keywords(corpus, frames, list(phrases), model, lexicon, threads)
         said.append([(clips.get(name) or unlabelled(frames[name]), found) for name, found in usable.items()])
         skipped |= {**corpus.skipped, **unusable}
-    lengths, pools = keyword_pools(said, list(phrases))
+    alone = any(_folded(each.words or ()) in phrases for corpus in corpora for each in corpus.utterances)
+    lengths, pools = keyword_pools(said, list(phrases), parts, alone)
     start = None
     if model:
         start = distil([clip for clips in taught for clip in clips.values()], model.units, steps, threads)
-    network = fit_keywords(pools, len(lengths) + 1, start, steps, threads)
-    return WakeModel(tuple(phrases.values()), lengths, rate, network.arrays(), skipped, speller.orthography)
+    network = fit_keywords(pools, len(lengths), parts, start, steps, threads)
+    names = tuple(phrases.values())
+    return WakeModel(names, lengths, rate, network.arrays(), skipped, speller.orthography, parts)
 
 
 def find_keywords(
@@ -120,11 +127,11 @@ def find_keywords(
 
 
 def keyword_pools(
-    corpora: Sequence[Sequence[Said]], phrases: Sequence[tuple[str, ...]]
+    corpora: Sequence[Sequence[Said]], phrases: Sequence[tuple[str, ...]], parts: int, alone: bool
 ) -> tuple[dict[str, float], list[Pool]]:
     """The usual length of each word, in the order of the labels; and pools of keywords and of the rest.
 
-    Each frame has two labels: its word, and its unit.
+    Each frame has two labels: the part of its word, and its unit. `alone`: some keyword was said alone.
     """
     lengths = defaultdict(list)
     sayings = [saying for corpus in corpora for _, found in corpus for saying in found]
@@ -136,7 +143,7 @@ def keyword_pools(
         raise LexforgeError(f"every utterance of {first_few(lost)} was skipped", cure)
     keywords, others = [], []
     for corpus in corpora:
-        clips = [_with_words(clip, found, list(lengths)) for clip, found in corpus]
+        clips = [_with_words(clip, found, list(lengths), parts) for clip, found in corpus]
         rest = []
         for clip, (_, found) in zip(clips, corpus, strict=True):
             cuts = [slice(max(saying[0][1] - _CONTEXT, 0), saying[-1][2] + _CONTEXT) for saying in found]
@@ -146,11 +153,13 @@ def keyword_pools(
     if not (others := list(filter(None, others))):
         raise LexforgeError("there is no speech but the keywords", "Add a data directory of other speech.")
     # Corpora count alike, for a small one that was recorded as the keywords were holds the hardest negatives.
+    share = _SHARE_ALONE if alone else _SHARE_RUNNING
     pools = [
-        Pool(clips, (1 - _KEYWORD_SHARE) / len(others), _LONGEST_PIECE, roughened=True) for clips in others
+        Pool(keywords, share),
+        *(Pool(each, (1 - share) / len(others), _LONGEST_PIECE) for each in others),
     ]
     usual = {word: float(np.median(frames)) for word, frames in lengths.items()}
-    return usual, [Pool(keywords, _KEYWORD_SHARE, roughened=True), *pools]
+    return usual, [replace(p, roughened=True) if alone else replace(p, tempos=_RUNNING_TEMPOS) for p in pools]
 
 
 def distil(clips: Sequence[Clip], units: TiedStates, steps: int, threads: int | None) -> "Network":
@@ -165,7 +174,7 @@ def distil(clips: Sequence[Clip], units: TiedStates, steps: int, threads: int | 
 
 
 def fit_keywords(
-    pools: Sequence[Pool], labels: int, start: "Network | None", steps: int, threads: int | None
+    pools: Sequence[Pool], words: int, parts: int, start: "Network | None", steps: int, threads: int | None
 ) -> "Network":
     """The hidden layers begin as those of `start` (section 6.2.2.3).
 
@@ -175,6 +184,8 @@ def fit_keywords(
     from lexforge.am.nnet.network import Network, load_network
     from lexforge.kws.wake.trainer import fit, keyword_loss
 
+    labels = 1 + words * parts
+
     def build() -> Network:
         fresh = Network(labels, _WIDTH)
         if not start:
@@ -183,7 +194,7 @@ def fit_keywords(
         known = start.arrays()
         return load_network(known | {name: np.concatenate([own, known[name]]) for name, own in heads.items()})
 
-    loss = partial(keyword_loss, words=labels)
+    loss = partial(keyword_loss, words=labels, whole=parts == 1)
     learnt = fit(build, pools, steps, "learning the keywords", pause=(0, IGNORED), loss=loss, threads=threads)
     return load_network({name: a[:labels] if "output" in name else a for name, a in learnt.arrays().items()})
 
@@ -223,6 +234,7 @@ def _check(
     phrases: Sequence[tuple[str, ...]],
     model: AcousticModel | None,
     lexicon: Lexicon | None,
+    parts: int,
     steps: int,
 ) -> None:
     require_torch()
@@ -230,6 +242,8 @@ def _check(
         raise LexforgeError("a keyword is empty, or there is none", "Give the words to listen for.")
     if steps < 1:
         raise LexforgeError(f"steps is {steps}", "Give a positive number.")
+    if not 1 <= parts <= _MOST_PARTS:
+        raise LexforgeError(f"parts is {parts}", f"Give a number from 1 to {_MOST_PARTS}.")
     if lexicon and not model:
         raise LexforgeError("a lexicon serves only to align with an acoustic model", "Give the model too.")
     spoken = [_folded(each.words or ()) for corpus in corpora for each in corpus.utterances]
@@ -264,8 +278,9 @@ def _places(words: tuple[str, ...], phrases: Iterable[tuple[str, ...]]) -> Itera
         yield from (place for place in places if words[place] == phrase)
 
 
-def _with_words(clip: Clip, sayings: Sequence[Timed], words: Sequence[str]) -> Clip:
+def _with_words(clip: Clip, sayings: Sequence[Timed], words: Sequence[str], parts: int) -> Clip:
     labels = np.zeros_like(clip.labels)
     for word, first, end in (timed for saying in sayings for timed in saying):
-        labels[first:end] = words.index(word) + 1
+        own = labels[first:end]
+        own[:] = 1 + words.index(word) * parts + np.arange(len(own)) * parts // max(len(own), 1)
     return Clip(clip.features, np.c_[labels, clip.labels])

@@ -22,12 +22,13 @@ def cross_entropy(logits: Tensor, labels: Tensor) -> Tensor:
     return total / labels.numel()
 
 
-def keyword_loss(logits: Tensor, labels: Tensor, words: int) -> Tensor:
-    """The first outputs name the `words`, and any others the units of an acoustic model."""
+def keyword_loss(logits: Tensor, labels: Tensor, words: int, whole: bool) -> Tensor:
+    """The first outputs name the `words`, `whole` or in parts, and any others an acoustic model's units."""
     said, units = labels.unbind(2)
-    # Words spread into the filler beside them, or a quick one could not fill the smoothing window.
-    spread = nn.functional.max_pool1d(said.float(), 2 * _SPREAD + 1, 1, _SPREAD).long()
-    loss = cross_entropy(logits[..., :words], torch.where(said > 0, said, spread))
+    if whole:  # words spread into the filler beside them, or a quick one could not fill the smoothing window
+        spread = nn.functional.max_pool1d(said.float(), 2 * _SPREAD + 1, 1, _SPREAD).long()
+        said = torch.where(said > 0, said, spread)
+    loss = cross_entropy(logits[..., :words], said)
     return loss + cross_entropy(logits[..., words:], units) if logits.shape[2] > words else loss
 
 
