@@ -35,7 +35,7 @@ from lexforge.records import Seconds
 
 _EDGES: Seconds = 0.1  # what a model's windows may lose or add at the ends of an utterance
 # These are left out of a digest when empty, so that older results are kept.
-_LATER_FIELDS = "plugin", "calibration", "orthography", "adapted"
+_LATER_FIELDS = "plugin", "calibration", "orthography", "adapted", "background"
 _KEPT_TRANSFORMS = 4096
 
 ToScore = tuple[Utterance, np.ndarray, tuple[str, ...]]  # with its speaker's mean, and the names in its run
