@@ -22,6 +22,7 @@ from lexforge.text.characters import is_markup
 
 _MOST_MODELS = 30_000  # entries on which new words are modelled
 _LONGEST = 40  # letters or phones in such an entry
+_LIKELY = 0.01  # the posterior from which a new word is spelt with care
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +78,10 @@ def spell_lattice(lattice: Lattice, heard: Sequence[Sequence[int]], vocabulary: 
     Phones that a real word has are that word. Those that cannot be spelt are no word.
     """
     said = [tuple(vocabulary.phones[phone] for phone in each) for each in heard]
-    guesses = vocabulary.spelling.guesses(phones for phones in said if phones not in vocabulary.known)
-    spelt = {entry.phones: entry.word for entry in guesses}
     arcs, tokens = lattice.arcs.copy(), vocabulary.lm.tokens
     used, which = np.unique(arcs["word"], return_inverse=True)
     posteriors = np.bincount(which, arc_posteriors(lattice))
+    spelt = _spell(said, posteriors[used >= len(tokens)], vocabulary)
     labels, numbers, new = np.full(len(used), NO_WORD), dict[str, int](), dict[str, Pronunciation]()
     for place in np.argsort(-posteriors, kind="stable").tolist():  # a word keeps its likeliest phones
         if (label := used[place]) == NO_WORD:
@@ -98,3 +98,12 @@ def spell_lattice(lattice: Lattice, heard: Sequence[Sequence[int]], vocabulary: 
     arcs["word"] = labels[which]
     arcs["lm"][(arcs["word"] == NO_WORD) & (used[which] != NO_WORD)] -= lattice.weights.word_penalty
     return replace(lattice, words=tuple(numbers), arcs=arcs, new_words=new)
+
+
+def _spell(
+    said: Sequence[Pronunciation], posteriors: np.ndarray, vocabulary: OpenVocabulary
+) -> dict[Pronunciation, str]:
+    new = {phones: p for phones, p in zip(said, posteriors, strict=True) if phones not in vocabulary.known}
+    likely = vocabulary.spelling.guesses(phones for phones, p in new.items() if p >= _LIKELY)
+    rest = vocabulary.spelling.guesses((phones for phones, p in new.items() if p < _LIKELY), quick=True)
+    return {entry.phones: entry.word for entry in (*likely, *rest)}

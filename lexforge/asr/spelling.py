@@ -3,19 +3,25 @@
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lexforge.am.ctc.tokens import WORD_STARTS
-from lexforge.g2p.apply import spell
-from lexforge.g2p.engines import G2P, train_g2p
+from lexforge.g2p.align import align
+from lexforge.g2p.joint import Joint
+from lexforge.g2p.protocol import Source
+from lexforge.g2p.script import compose, decompose
 from lexforge.io.progress import log
-from lexforge.lexicon.record import Entry, Lexicon, Pronunciation
+from lexforge.lexicon.record import Entry, Pronunciation
 from lexforge.text.characters import is_markup, lower_case
 from lexforge.unicode import normalise
 
 _TRANSPARENT = 0.97  # the share of words that must be just their phones, written down
 _SAMPLE = 2000  # entries, which are enough to tell that
-_MOST_EXAMPLES = 8000  # for reverse G2P, so that it is trained in about a second
+_MOST_EXAMPLES = 8000  # for reverse G2P, which is trained as the decoder loads
+# Spelling is much a matter of remembering stems, which n-grams do. With more weight on them, networks that
+# are trained briefly spell as well as those of `train_g2p`.
+_EPOCHS, _WEIGHTS = 3, (0.3, 0.12)
+_BEAM, _QUICK_BEAM = (8, 3.5), (2, 1.0)  # widths and margins
 
 
 @dataclass(frozen=True)
@@ -23,19 +29,27 @@ class Spelling:
     """Where the phones are letters or word pieces, `letters` has the text of each. Otherwise `g2p` spells."""
 
     letters: Mapping[str, str]
-    g2p: G2P | None = None
+    g2p: Joint | None = None
 
     @property
     def phones(self) -> frozenset[str]:
         """Those that it can spell."""
-        return self.g2p.symbols if self.g2p else frozenset(self.letters)
+        return frozenset(self.g2p.inventory.letters if self.g2p else self.letters)
 
-    def guesses(self, pronunciations: Iterable[Pronunciation], nbest: int = 1) -> list[Entry]:
+    def guesses(
+        self, pronunciations: Iterable[Pronunciation], nbest: int = 1, quick: bool = False
+    ) -> list[Entry]:
         """The likeliest spellings of each pronunciation, best first, with their probabilities."""
         if self.g2p:
-            entries = spell(self.g2p, pronunciations, nbest=nbest, threads=1).lexicon.entries
+            said = list(filter(self.phones.issuperset, dict.fromkeys(filter(None, pronunciations))))
+            found = self.g2p.search(list(map(Source, said)), nbest, *(_QUICK_BEAM if quick else _BEAM))[0]
+            entries = [
+                Entry(compose(letters), phones, probability)
+                for phones, own in zip(said, found, strict=True)
+                for letters, probability in own
+            ]
         else:
-            entries = tuple(Entry(self._written(phones), phones) for phones in pronunciations)
+            entries = [Entry(self._written(phones), phones) for phones in pronunciations]
         return [entry for entry in entries if _is_word(entry.word)]
 
     def _written(self, phones: Pronunciation) -> str:
@@ -53,9 +67,11 @@ def learn_spelling(
     right = sum(lower_case(direct._written(entry.phones)) == lower_case(entry.word) for entry in sample)
     if right >= _TRANSPARENT * len(sample):
         return direct
-    examples = Lexicon(tuple(entries[:: len(entries) // _MOST_EXAMPLES + 1]))
+    chosen = entries[:: len(entries) // _MOST_EXAMPLES + 1]
+    examples = list(dict.fromkeys((Source(each.phones), tuple(decompose(each.word))) for each in chosen))
     log.info("learning to spell new words from %d pronunciations", len(examples))
-    return Spelling({}, train_g2p(examples, reverse=True, threads=threads))
+    g2p = Joint.from_alignment(align(examples, threads), threads, _EPOCHS)
+    return Spelling({}, replace(g2p, weights=_WEIGHTS))
 
 
 def _letters(entries: Sequence[Entry], phones: Iterable[str]) -> dict[str, str]:

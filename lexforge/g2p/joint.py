@@ -8,7 +8,7 @@ the alignments of each pronunciation are summed.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice, pairwise
 from typing import Any, Self
 
@@ -55,8 +55,11 @@ class Joint:
         return cls.from_alignment(align(examples, threads), threads)
 
     @classmethod
-    def from_alignment(cls, alignment: Alignment, threads: int | None) -> Self:
-        forward, backward = thread_map(_train_reader, (alignment, alignment.mirrored()), threads)
+    def from_alignment(
+        cls, alignment: Alignment, threads: int | None, most_epochs: int = _MOST_EPOCHS
+    ) -> Self:
+        train = partial(_train_reader, most_epochs=most_epochs)
+        forward, backward = thread_map(train, (alignment, alignment.mirrored()), threads)
         scale = _sharpness(len(alignment.capitals))
         return cls(alignment.inventory, forward, backward, (scale * _NGRAM_WEIGHT, scale * _NETWORK_WEIGHT))
 
@@ -126,12 +129,12 @@ def _sharpness(examples: int) -> float:
     return min(0.22 + 0.078 * math.log(examples), 1.0)
 
 
-def _train_reader(alignment: Alignment) -> Reader:
+def _train_reader(alignment: Alignment, most_epochs: int) -> Reader:
     names = np.array([str(g) for g in range(len(alignment.inventory.graphones))], object)
     tokens = names[alignment.paths].tolist()
     words = (tokens[first:last] for first, last in pairwise(alignment.spellings.offsets.tolist()))
     ngram = estimate_lm(words, _ORDER, smoothing=_SMOOTHING)
-    epochs = min(_MOST_EPOCHS, max(4, round(12 * (50_000 / len(tokens)) ** 0.33)))
+    epochs = min(most_epochs, max(4, round(12 * (50_000 / len(tokens)) ** 0.33)))
     network = train_network(
         alignment.inventory, alignment.spellings, alignment.capitals, alignment.paths, epochs
     )
