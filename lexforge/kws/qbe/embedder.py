@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lexforge.align.forced import AlignedUtterance, Alignments, align_features
+from lexforge.am.gmm.model import Gmm
 from lexforge.am.model import AcousticModel
 from lexforge.am.nnet.kind import require_torch
 from lexforge.am.tied_states import SILENCE
@@ -22,6 +23,8 @@ from lexforge.io.damage import expect, expect_form, expect_weights, open_store, 
 from lexforge.io.errors import LexforgeError, StrPath
 from lexforge.io.spill import spill_named
 from lexforge.io.store import Store, write_store
+from lexforge.kws.qbe.pretrained import EncoderEmbedder, encoder_contents, stored_encoder
+from lexforge.kws.qbe.voice import fit_detector
 from lexforge.lexicon.record import Lexicon
 
 if TYPE_CHECKING:
@@ -31,7 +34,7 @@ STEPS = 1200
 _MOST_WORDS, _LEAST_COUNT = 2000, 2
 _SAMPLES, _SAMPLE_FRAMES = 120, 150  # the background
 _SHRINKAGE = 0.5
-_KIND, _VERSION = "embedder", 1
+_KIND, _VERSION = "embedder", 2  # 2 added the pretrained encoder; an LSTM is still written as 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +62,11 @@ class Embedder:
         scaled = axes / np.sqrt(variance + _SHRINKAGE * variance.mean() + 1e-9)
         # Turning back makes the result independent of the signs that the solver gives to the axes.
         return states.mean(0), (scaled @ axes.T).astype(np.float32)
+
+    @cached_property
+    def detector(self) -> Gmm:
+        """Of voice activity."""
+        return fit_detector(self.background)
 
     def embed(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The LSTM's whitened states, and its phone posteriors, for every `STRIDE` frames."""
@@ -184,13 +192,16 @@ def stored_embedder(store: Store) -> Embedder:
     return Embedder(meta["sample_rate"], tuple(meta["phones"]), *learnt, meta.get("skipped", {}))
 
 
-def write_embedder(embedder: Embedder, path: StrPath) -> None:
+def write_embedder(embedder: Embedder | EncoderEmbedder, path: StrPath) -> None:
     """Store `embedder` in the file `path`."""
-    meta, arrays = embedder_contents(embedder)
-    write_store(path, _KIND, _VERSION, {**meta, "skipped": dict(embedder.skipped)}, arrays)
+    if isinstance(embedder, EncoderEmbedder):
+        write_store(path, _KIND, _VERSION, *encoder_contents(embedder))
+    else:
+        meta, arrays = embedder_contents(embedder)
+        write_store(path, _KIND, 1, {**meta, "skipped": dict(embedder.skipped)}, arrays)
 
 
-def read_embedder(path: StrPath) -> Embedder:
+def read_embedder(path: StrPath) -> Embedder | EncoderEmbedder:
     """Read the embedder that `write_embedder` stored at `path`."""
     with open_store(path, _KIND, _VERSION) as store:
-        return stored_embedder(store)
+        return stored_encoder(store) if "encoder" in store.meta else stored_embedder(store)

@@ -2,25 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
 
-from lexforge.audio.chunks import read_recording
-from lexforge.audio.fbank import FRAME_SHIFT, STRIDE, filter_bank
+from lexforge.audio.fbank import STRIDE, filter_bank
 from lexforge.audio.levels import MARGIN, spoken_frames, with_margins
 from lexforge.io.errors import LexforgeError, StrPath
 from lexforge.kws.qbe.embedder import Embedder
+from lexforge.kws.qbe.examples import keyword_name, read_examples
+from lexforge.kws.qbe.pretrained import EncoderEmbedder
+from lexforge.kws.qbe.warping import (
+    EncoderEnrolment,
+    above_chance,
+    chance_level,
+    encoder_template,
+    warped_sum,
+)
 from lexforge.lexicon.record import Entry, Pronunciation
 from lexforge.native import dtw
-from lexforge.records import Term
 
 METHODS = ("lstm", "dtw")
 DEFAULT_METHOD = "lstm"  # the better on the tuning speakers
 
-_SHORTEST, _LONGEST = 10, 250  # frames of speech in an example
-_SECOND, _CHANCE = 33, 0.98  # steps; the quantile of the background's seconds that scores zero
 _BIGRAM_WEIGHT = 0.7
 
 
@@ -49,19 +54,14 @@ class Enrolment:
         return np.stack([score, STRIDE * first, STRIDE * np.arange(1, len(score) + 1)], 1)[None]
 
     def match(self, states: np.ndarray, posteriors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The score and the first step of the best match that ends at each step.
-
-        Some templates resemble much other speech, so a score is the way from their chance similarity up to 1.
-        """
+        """The score and the first step of the best match that ends at each step."""
         similarity, first = self._similarity(states, posteriors)
-        return ((similarity - self._chance) / max(1 - self._chance, 1e-6)).clip(0, 1), first
+        return above_chance(similarity, self._chance), first
 
     @cached_property
     def _chance(self) -> float:
         similarity, _ = self._similarity(*self.embedder.embed(self.embedder.background))
-        return float(
-            np.quantile(np.maximum.reduceat(similarity, range(0, len(similarity), _SECOND)), _CHANCE)
-        )
+        return chance_level(similarity, STRIDE)
 
     def _similarity(self, states: np.ndarray, posteriors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self.method == "dtw":
@@ -71,27 +71,37 @@ class Enrolment:
 
 
 def enrol(
-    keyword: str, recordings: Sequence[StrPath], embedder: Embedder, *, method: str = DEFAULT_METHOD
-) -> Enrolment:
+    keyword: str,
+    recordings: Sequence[StrPath],
+    embedder: Embedder | EncoderEmbedder,
+    *,
+    method: str = DEFAULT_METHOD,
+) -> Enrolment | EncoderEnrolment:
     """Enrol a keyword from `recordings`: audio files that each hold it once and nothing else.
 
-    Three are enough. `keyword` names its hits, and `embedder` is from `train_embedder`. `method` is "lstm",
-    the cosine of stacked LSTM states, or "dtw", the warping of phone posteriors.
+    Three are enough. `keyword` names its hits, and `embedder` is from `adapt_encoder` or `train_embedder`.
+    Only the latter has a choice of `method`: "lstm", the cosine of stacked LSTM states, or "dtw", the warping
+    of phone posteriors.
     """
     if method not in METHODS:
         raise LexforgeError(f"{method!r} is not a method", f"Choose from {', '.join(METHODS)}.")
-    name = _name(keyword)
+    name = keyword_name(keyword)
+    if isinstance(embedder, EncoderEmbedder):
+        examples = read_examples(recordings, embedder.sample_rate)
+        return EncoderEnrolment(name, encoder_template(examples, embedder), embedder)
     return Enrolment(
         name, method, average_template(_examples(recordings, embedder), embedder, method), embedder
     )
 
 
-def suggest_entry(word: str, recordings: Sequence[StrPath], embedder: Embedder) -> Entry:
+def suggest_entry(word: str, recordings: Sequence[StrPath], embedder: Embedder | EncoderEmbedder) -> Entry:
     """A lexicon entry for `word`, which is said in each of the audio files `recordings`.
 
     Its phones are those of the lexicon that `embedder` was trained with.
     """
-    name = _name(word)
+    if isinstance(embedder, EncoderEmbedder):
+        raise LexforgeError("this embedder knows no phones", "Train one with --model and --lexicon.")
+    name = keyword_name(word)
     phones = likeliest_phones(average_template(_examples(recordings, embedder), embedder, "dtw"), embedder)
     if not phones:
         raise LexforgeError(f"no phone can be heard in the recordings of {name}", "Record it again.")
@@ -116,14 +126,7 @@ def average_template(examples: Sequence[np.ndarray], embedder: Embedder, method:
 
 def warped_mean(templates: Sequence[np.ndarray]) -> np.ndarray:
     """Each row of the first template, averaged with all the rows of the others that DTW aligns with it."""
-
-    def add(sums: np.ndarray, other: np.ndarray) -> np.ndarray:
-        own, its = dtw.align(_distances(sums / sums.sum(1, keepdims=True), other)).reshape(-1, 2).T
-        sums = sums.copy()
-        np.add.at(sums, own, other[its])
-        return sums
-
-    sums = reduce(add, templates)
+    sums = warped_sum(templates, lambda sums, other: _distances(sums / sums.sum(1, keepdims=True), other))
     return sums / sums.sum(1, keepdims=True)
 
 
@@ -156,22 +159,6 @@ def _distances(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return -np.log((np.sqrt(one) @ np.sqrt(other).T).clip(1e-6, 1))
 
 
-def _name(keyword: str) -> str:
-    if not (name := " ".join(Term("", keyword).words)):
-        raise LexforgeError("the keyword's name is empty", "Give any name.")
-    return name
-
-
 def _examples(recordings: Sequence[StrPath], embedder: Embedder) -> list[np.ndarray]:
-    if not isinstance(recordings, Sequence) or isinstance(recordings, str) or not recordings:
-        raise LexforgeError("there is no list of recordings", "Give about three.")
-    rate, examples = embedder.sample_rate, []
-    for path in recordings:
-        examples.append(filter_bank(read_recording(path, rate), rate))
-        length = len(examples[-1][spoken_frames(examples[-1])])
-        if length < _SHORTEST:
-            raise LexforgeError("no word can be heard in it", "Record it again, or leave it out.", path)
-        if length > _LONGEST:
-            cause = f"it lasts {length * FRAME_SHIFT:.1f} s, and the most is {_LONGEST * FRAME_SHIFT} s"
-            raise LexforgeError(cause, "Record the keyword once, alone, in a quiet place.", path)
-    return examples
+    rate = embedder.sample_rate
+    return [filter_bank(samples, rate) for samples in read_examples(recordings, rate)]
