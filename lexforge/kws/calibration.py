@@ -6,6 +6,7 @@ A calibration is a JSON object with a model for each route by which terms are se
 - `rivalry` weighs the competition features, which revise those odds by the term's other candidates.
 - `missed` gives the log odds that an occurrence of the term is not among the candidates at all.
 - `count_scale` multiplies the expected count from which the term's threshold follows.
+- `open`, if it is there, is the model for lattices of an open vocabulary, whose words are stronger rivals.
 
 A model with no `format` is of format 1. That has no `missed`, ignores how much audio there is, and trusts a
 term's best candidate however faint, so it serves for scores but not for probabilities.
@@ -45,6 +46,10 @@ _CURE = "Give a calibration that `lexforge tune` wrote."
 
 def is_format_1(model: Model) -> bool:
     return model.get("format", 1) == 1
+
+
+def for_open_vocabulary(calibration: Calibration) -> Calibration:
+    return {route: model.get("open", model) for route, model in calibration.items()}
 
 
 def log_odds(probability: np.ndarray) -> np.ndarray:
@@ -176,6 +181,8 @@ def check_calibration(calibration: Any, path: StrPath | None = None) -> None:
             raise LexforgeError(f"the weights of {route!r} are not an object of numbers", _CURE, path)
         if not (is_number(model.get("count_scale")) and model["count_scale"] > 0):
             raise LexforgeError(f"the count_scale of {route!r} is not a positive number", _CURE, path)
+        if "open" in model:
+            check_calibration({route: model["open"]}, path)
 
 
 def read_calibration(path: StrPath) -> Calibration:

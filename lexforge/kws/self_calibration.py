@@ -12,7 +12,9 @@ from lexforge.am.transcripts import training_lexicon
 from lexforge.corpus.record import Corpus
 from lexforge.io.errors import LexforgeError
 from lexforge.io.progress import log
+from lexforge.kws.calibration import Calibration
 from lexforge.kws.index.held_out import LEAST_HELD, development_set, hold_out
+from lexforge.kws.index.record import Index
 from lexforge.kws.index.tuning import fit_calibration, run_trials
 from lexforge.kws.index.weights import VERIFIED, choose_weights
 from lexforge.lexicon.record import Lexicon
@@ -70,9 +72,18 @@ def calibrate_acoustic(
     """
     with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         spoken = training_lexicon(held, lexicon, threads, model.orthography)
-        index, terms, references = development_set(model, held, text, spoken, Path(folder), threads)
-        trials = run_trials(index, terms, references, threads=threads)
-        prior = choose_weights(index, {}).probabilities
-    return replace(
-        model, calibration=fit_calibration([trial for trial in trials if trial.route in VERIFIED], prior)
-    )
+        indexed, terms, references = development_set(model, held, text, spoken, Path(folder), threads)
+
+        def fit(index: Index) -> Calibration:
+            trials = run_trials(index, terms, references, threads=threads)
+            prior = choose_weights(index, {}).probabilities
+            return fit_calibration([trial for trial in trials if trial.route in VERIFIED], prior)
+
+        closed = fit(indexed(False))
+        try:
+            opened = fit(indexed(True)) if closed else {}
+        except LexforgeError as error:  # not every lexicon can spell new words
+            log.info("searches of an open vocabulary are not calibrated: %s", error.cause)
+            opened = {}
+    both = {route: {**closed[route], "open": own} for route, own in opened.items() if route in closed}
+    return replace(model, calibration={**closed, **both})

@@ -2,9 +2,9 @@
 
     python recipes/benchmarks/fit_defaults.py KIND INDEX DEV [INDEX DEV ...] [--write]
 
-KIND is network, gmm, ctc or lattices. Each INDEX is of a DEV set of another language, which has ecf.xml,
-ref.rttm and kwlist-hard.xml. Each set is searched with the weights of the others, and with its own.
-`--write` puts those of all the sets in lexforge/kws/defaults.json.
+KIND is network, gmm or lattices. Each INDEX is of a DEV set of another language, which has ecf.xml,
+ref.rttm and kwlist-hard.xml. Each set is searched with the weights of the others, with its own, and with the
+packaged ones. `--write` puts those of all the sets in lexforge/kws/defaults.json.
 """
 
 import argparse
@@ -49,8 +49,9 @@ def report(kind, sets):
     print(f"set\troute\tfitted on\t{HEADER}")
     for name, own in sets.items():
         others = [each for each in sets.values() if each is not own]
-        for source, chosen in [("the others", others), ("itself", [own])][not others :]:
-            calibration = fit(kind, chosen)
+        sources = {"the others": others, "itself": [own]}
+        calibrations = {source: fit(kind, chosen) for source, chosen in sources.items() if chosen}
+        for source, calibration in (calibrations | {"packaged": DEFAULTS[kind]}).items():
             for route, search in own.items():
                 print(f"{name}\t{route}\t{source}\t{figures(*search, calibration)}", flush=True)
 

@@ -1,6 +1,6 @@
 """Measure a search with no tuning, on the hard keyword list, by both decision rules.
 
-    python recipes/benchmarks/untuned_search.py $DATA/speech/quechua MODEL LEXICON WORK [--set dev]
+    python recipes/benchmarks/untuned_search.py $DATA/speech/quechua MODEL LEXICON WORK [--open-vocabulary]
 
 MODEL is from `acoustic train` on that corpus's `train`. The language model is a trigram of its transcripts.
 WORK keeps the decodes and indexes, so that a second run only searches. Each row is a calibration: the model's
@@ -13,6 +13,7 @@ from pathlib import Path
 
 from lexforge.am.store import read_acoustic, write_acoustic
 from lexforge.am.transcripts import training_lexicon
+from lexforge.asr.decoder import decode_settings
 from lexforge.asr.recognise import recognise
 from lexforge.corpus.formats.kaldi import read_corpus
 from lexforge.io.nist.kwlist import read_kwlist
@@ -73,9 +74,11 @@ def figures(index, trials, kwlist, references, calibration):
 
 
 def searched(given, name, model, lexicon, lm):
-    folder = given.work / name
+    folder = given.work / (f"{name}-open" if given.open_vocabulary else name)
     if not (folder / "index").exists():
-        recognise(read_corpus(given.data / name), model, lexicon, lm, folder, threads=given.threads)
+        corpus = read_corpus(given.data / name)
+        settings = decode_settings(None, open_vocabulary=given.open_vocabulary)
+        recognise(corpus, model, lexicon, lm, folder, settings=settings, threads=given.threads)
         index_files([folder], folder / "index", threads=given.threads)
     index, (kwlist, references) = open_index(folder / "index"), hard_list(given.data / name)
     return index, run_trials(index, kwlist.terms, references, threads=given.threads), kwlist, references
@@ -86,6 +89,7 @@ def main():
     for name in ("data", "model", "lexicon", "work"):
         parser.add_argument(name, type=Path)
     parser.add_argument("--set", default="eval")
+    parser.add_argument("--open-vocabulary", action="store_true")
     parser.add_argument("--calibrate", action="store_true")
     parser.add_argument("--threads", type=int)
     given = parser.parse_args()

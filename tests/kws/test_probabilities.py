@@ -1,5 +1,6 @@
 """Hits' probabilities: what they allow for, which calibration gives them, and where they are kept."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,11 @@ from lexforge.io.nist.kwlist import read_kwslist, write_kwslist
 from lexforge.kws.calibration import DEFAULTS, FORMAT_1_DEFAULTS, check_calibration, probability
 from lexforge.kws.decision import atwv_scores
 from lexforge.kws.index.features import WordShapes
+from lexforge.kws.index.postings import chain_of
 from lexforge.kws.index.record import open_index
 from lexforge.kws.index.search import search_index
 from lexforge.kws.index.store import build_index
+from lexforge.lattice.paths import arc_posteriors
 from lexforge.records import Hit, Result, Term
 
 HOUR = 3600.0
@@ -66,6 +69,36 @@ def test_the_calibration_of_the_model_serves_unless_one_is_given(tmp_path, caplo
     assert best().probability < 0.5 < best(calibration={"thorough": default}).probability
     assert "untuned" not in caplog.text
     assert best(calibration=FORMAT_1_DEFAULTS).method == "exact"
+
+
+def test_lattices_of_an_open_vocabulary_get_the_models_calibration_for_those(tmp_path):
+    default = DEFAULTS["network"]["thorough"]
+    doubting = {**default, "weights": {"bias": -3.0}}
+    audio = replace(speak({"one": "salo kelimo"}), calibration={"thorough": {**default, "open": doubting}})
+
+    def chance(**changes):
+        lattices = [replace(lattice, **changes) for lattice in recognise(audio)]
+        build_index(lattices, tmp_path / "i", lexicon=lexicon_of(WORDS), g2p=toy_g2p(), posteriorgrams=audio)
+        return search_index(open_index(tmp_path / "i"), ["kelimo"])[0].hits[0].probability
+
+    assert chance(new_words={"salo": tuple("salo")}) < 0.5 < chance()
+    with pytest.raises(LexforgeError, match="weights"):
+        check_calibration({"thorough": {**default, "open": 3}})
+
+
+def test_only_new_words_are_dropped_for_being_faint():
+    (lattice,) = recognise(speak({"one": "salo kelimo"}))
+    lattice = replace(lattice, new_words={word: tuple(word) for word in ("salo", "sa", "ke")})
+    totals = Counter()
+    for word, posterior in zip(lattice.arcs["word"], arc_posteriors(lattice), strict=True):
+        totals[word] += posterior
+
+    def labels(new_floor):
+        return set(chain_of(lattice, list(lattice.words).index, 1e-30, 1.0, new_floor).label.tolist())
+
+    faint = {w for w, total in totals.items() if total < 0.5 and lattice.words[w] in lattice.new_words}
+    assert faint and labels(0.5) == labels(0.0) - faint
+    assert list(lattice.words).index("salo") in labels(0.5)
 
 
 def test_a_later_format_of_calibration_is_refused():

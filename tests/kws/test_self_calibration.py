@@ -17,7 +17,7 @@ from lexforge.corpus.formats.kaldi import read_corpus
 from lexforge.corpus.record import Corpus, Utterance
 from lexforge.kws import self_calibration
 from lexforge.kws.acoustic.keywords import spot_keywords
-from lexforge.kws.index import held_out
+from lexforge.kws.index import held_out, tuning
 from lexforge.kws.index.record import open_index
 from lexforge.kws.index.search import search_index
 from lexforge.kws.index.sources import index_files
@@ -69,6 +69,7 @@ def trained(tmp_path_factory):
         patch.setattr(self_calibration, "LEAST_HELD", 1.0)
         patch.setattr(held_out, "_SHARE", 0.25)
         patch.setattr(held_out, "_TERMS", 10)
+        patch.setattr(tuning, "_FEWEST", 1)  # an open vocabulary leaves few wrong hits
         model = self_calibration.train_acoustic(read_corpus(folder), LEXICON, settings=GMM, threads=1)
     write_acoustic(model, folder / "model")
     return folder
@@ -85,7 +86,8 @@ def decoded(folder, trained):
 def test_the_calibration_goes_from_training_to_the_search(trained, tmp_path, caplog):
     whistle(tmp_path / "talk.wav", [[WORDS[3], WORDS[40], WORDS[70]]])
     index = decoded(tmp_path, trained)
-    assert "thorough" in index.model_calibration
+    closed = index.model_calibration["thorough"]
+    assert closed["open"]["weights"] != closed["weights"]
     assert index.model_calibration == read_acoustic(trained / "model").calibration
     spoken, unspoken = search_index(index, [WORDS[40], WORDS[12] + WORDS[55]], decide="likely")
     assert [sum(hit.decision for hit in result.hits) for result in (spoken, unspoken)] == [1, 0]

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -79,8 +79,9 @@ def development_set(
     lexicon: Lexicon,
     folder: Path,
     threads: int | None,
-) -> tuple[Index, Sequence[Term], References]:
-    """Decode and index `held` in `folder`, as a user would new speech, with some words unknown.
+) -> tuple[Callable[[bool], Index], Sequence[Term], References]:
+    """A function that decodes and indexes `held` in `folder`, as a user would new speech, with some words
+    unknown; and what to search it for. The function takes whether the vocabulary is open.
 
     `text` is that of the other training speech, and `lexicon` pronounces the words of both.
     """
@@ -105,15 +106,21 @@ def development_set(
     }
     audio = replace(audio, spans=spans, calibration={})
     lm = estimate_lm(sentences, 3, vocabulary=visible.words)
-    lattices = decode(audio, visible, lm, settings=decode_settings(audio.units), threads=threads)
     g2p = default_g2p(visible, threads=threads)
-    build_index(lattices, folder / "index", lexicon=visible, g2p=g2p, posteriorgrams=audio, threads=threads)
+
+    def index(is_open: bool) -> Index:
+        settings = decode_settings(audio.units, open_vocabulary=is_open)
+        lattices = decode(audio, visible, lm, settings=settings, threads=threads)
+        path = folder / ("open" if is_open else "closed")
+        build_index(lattices, path, lexicon=visible, g2p=g2p, posteriorgrams=audio, threads=threads)
+        return open_index(path)
+
     kwlist = draw_hard_keywords((said[name] for name in spans), known, unheard=counts, each=_TERMS)
     excerpts = [Excerpt(span.recording, 1, 0.0, span.duration) for span in spans.values()]
     references = find_references(replace(kwlist, lowercase=True), excerpts, lexemes)
     # A phrase that was said with too long a pause is neither spoken nor unspoken.
     terms = [term for term in kwlist.terms if len(term.words) == 1 or references.count(term.id)]
-    return open_index(folder / "index"), terms, references
+    return index, terms, references
 
 
 def _hidden_words(counts: Counter[str], spoken: set[str]) -> set[str]:

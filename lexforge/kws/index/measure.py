@@ -17,7 +17,7 @@ FOLLOWING = 3  # phones that are noted after a place
 WORST = {
     "loop": -10.0,  # log odds of the term against a free loop of phones
     "lattice": -40.0,  # log odds of the term spliced into the word lattice, against the lattice as it is
-    "direct": -10.0,  # Tejedor's direct posterior confidence: a log, per frame
+    "direct": -10.0,  # the log per frame of kws/direct.py's acoustic part; format 1 calibrations weigh it
     "worst_phone": -15.0,  # the mean log posterior of the phone that fits worst
     "starts_word": 0.0,  # the word lattice's posterior of a boundary at each end
     "ends_word": 0.0,

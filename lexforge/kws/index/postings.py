@@ -121,12 +121,20 @@ class Inverted:
         return labels, np.cumsum([0, *map(len, phrases)], dtype=np.int32)
 
 
-def chain_of(lattice: Lattice, number: Callable[[str], int], floor: float, lm_scale: float) -> Chain:
-    """The chain of one lattice, less the arcs whose posterior is under `floor`."""
+def chain_of(
+    lattice: Lattice, number: Callable[[str], int], floor: float, lm_scale: float, new_floor: float = 0.0
+) -> Chain:
+    """The chain of one lattice, less the arcs whose posterior is under `floor`, and the new words of an open
+    vocabulary whose arcs sum to less than `new_floor`."""
     scores = arc_scores(lattice, lm_scale=lm_scale)
     forward, backward = forward_backward(lattice, scores)
     onward = scores + backward[lattice.arcs["target"]]
-    kept = forward[lattice.arcs["source"]] + onward - forward[-1] >= np.log(floor)
+    passing = forward[lattice.arcs["source"]] + onward - forward[-1]
+    kept = passing >= np.log(floor)
+    if lattice.new_words:
+        words, which = np.unique(lattice.arcs["word"], return_inverse=True)
+        new = np.array([w != NO_WORD and lattice.words[w] in lattice.new_words for w in words.tolist()], bool)
+        kept &= ~(new & (np.bincount(which, np.exp(passing)) < new_floor))[which]
     source, target, word = (lattice.arcs[name][kept] for name in ("source", "target", "word"))
     words, which = np.unique(word, return_inverse=True)
     labels = np.array([w if w == NO_WORD else number(lattice.words[w]) for w in words.tolist()], np.int32)

@@ -34,6 +34,7 @@ from lexforge.records import Span
 ORDER = {"words": 2, "phones": 3}
 # The least posterior that is worth its room. Where there are frames, they find what the lattices lose.
 WORD_FLOOR, VERIFIED_WORD_FLOOR = 1e-6, 3e-4
+NEW_WORD_FLOOR = 0.03  # beside frames: most of an open vocabulary's spellings are fainter, and each is stored
 PHONE_FLOOR = 2e-3
 
 _VOTE_FLOOR, _PHONE_ARC_FLOOR = 5e-3, 2e-2

@@ -24,13 +24,13 @@ from lexforge.io.cluster import Job, Workers, connect
 from lexforge.io.errors import LexforgeError, StrPath
 from lexforge.io.progress import first_few, track
 from lexforge.io.store import extend_store, sole_writer, write_store
-from lexforge.kws.calibration import Calibration, check_calibration
+from lexforge.kws.calibration import Calibration, check_calibration, for_open_vocabulary
 from lexforge.kws.frames import Acoustics, Frames
 from lexforge.kws.index.builder import AcousticJob, FiledCosts, Pending, files_of, shard_builder
 from lexforge.kws.index.codebook import Codebook, fit_codebook, is_worth_fitting
 from lexforge.kws.index.postings import chain_of
 from lexforge.kws.index.record import KIND, VERSION, Index, index_form, open_index
-from lexforge.kws.index.shard import PHONE_FLOOR, VERIFIED_WORD_FLOOR, WORD_FLOOR, json_array
+from lexforge.kws.index.shard import NEW_WORD_FLOOR, PHONE_FLOOR, VERIFIED_WORD_FLOOR, WORD_FLOOR, json_array
 from lexforge.lattice.record import Lattice
 from lexforge.lexicon.check import require_known_phones
 from lexforge.lexicon.record import Entry, Lexicon
@@ -102,6 +102,7 @@ def build_index(
         require_one_phone_set(words.real, g2p=g2p)
         if posteriorgrams:
             require_known_phones(words.real, posteriorgrams.units.phones)
+            check_calibration(posteriorgrams.calibration)
             meta["model_calibration"] = posteriorgrams.calibration or meta["model_calibration"]
         workers = None if scheduler is None else held.enter_context(connect(scheduler))
         phones = None if phone_lattices is None else {one.utterance: one for one in phone_lattices}
@@ -231,7 +232,10 @@ def _shards(
             cure = "Index each utterance once, and give different utterances different names."
             raise LexforgeError(f"the utterance {name} is already in the index", cure)
         names.add(name)
-        own = chain_of(lattice, words.number, VERIFIED_WORD_FLOOR if audio else WORD_FLOOR, meta["lm_scale"])
+        if lattice.new_words:
+            meta["model_calibration"] = for_open_vocabulary(meta["model_calibration"])
+        floor, new_floor = (VERIFIED_WORD_FLOOR, NEW_WORD_FLOOR) if audio else (WORD_FLOOR, 0.0)
+        own = chain_of(lattice, words.number, floor, meta["lm_scale"], new_floor)
         heard, costs = None, None
         if phone_lattices is not None:
             heard = chain_of(phone_lattices[name], phones.number, PHONE_FLOOR, 1.0)

@@ -38,7 +38,8 @@ def choose_weights(index: Index, given: Calibration) -> Weights:
     own = [index.model_calibration, index.calibration, given]
     tuned = {route: model for each in own for route, model in each.items() if not is_format_1(model)}
     named = {route: model for each in own for route, model in each.items()}
-    by_kind = DEFAULTS[model_kind(index.acoustics.units)] if index.acoustics else {}
+    # A CTC model has no weights of its own. It is a network too.
+    by_kind = DEFAULTS.get(model_kind(index.acoustics.units), DEFAULTS["network"]) if index.acoustics else {}
     defaults = {**DEFAULTS["lattices"], **by_kind}
     format_1 = any(map(is_format_1, named.values())) or (index.version == 1 and not named)
     # Untuned exact look-up is scored by the lattice's own posterior, as in Kaldi.
