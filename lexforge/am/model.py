@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lexforge.am.gmm.adapted import AdaptedGmm
+from lexforge.am.gmm.background import Background
 from lexforge.am.gmm.model import Gmm
 from lexforge.am.kinds import AcousticParameters
 from lexforge.am.tied_states import TiedStates
@@ -22,7 +23,8 @@ class AcousticModel:
 
     That is the `network` over `network_units`, the `plugin` of a registered kind, or a GMM that is `adapted`
     to each speaker. `skipped` says why each unused training utterance was left out. `calibration` is what
-    training learnt of how far to trust a search.
+    training learnt of how far to trust a search. `background` has the thresholds of the `gmm` for filtering a
+    stream.
     """
 
     frontend: Frontend
@@ -35,6 +37,7 @@ class AcousticModel:
     calibration: Mapping[str, Any] = field(default_factory=dict)
     orthography: Orthography | None = None  # of the lexicon that it was trained with
     adapted: AdaptedGmm | None = None
+    background: Background | None = None
 
     @property
     def parameters(self) -> AcousticParameters:

@@ -1,10 +1,14 @@
-"""Acoustic models as files. Format 2 adds other kinds, and 3 an adapted GMM. The lowest that fits is used."""
+"""Acoustic models as files.
+
+Format 2 adds other kinds, 3 an adapted GMM, and 4 a background model. The lowest that fits is used.
+"""
 
 from dataclasses import asdict, replace
 
 import numpy as np
 
 from lexforge.am.gmm.adapted import stored_adapted_gmm
+from lexforge.am.gmm.background import stored_background
 from lexforge.am.gmm.model import stored_gmm
 from lexforge.am.kinds import AcousticParameters
 from lexforge.am.model import AcousticModel
@@ -18,7 +22,7 @@ from lexforge.io.errors import StrPath
 from lexforge.io.store import Store, write_store
 from lexforge.text.orthography import orthography_meta, stored_orthography
 
-_KIND, _VERSION = "acoustic model", 3
+_KIND, _VERSION = "acoustic model", 4
 
 
 def write_acoustic(model: AcousticModel, path: StrPath) -> None:
@@ -37,6 +41,7 @@ def write_acoustic(model: AcousticModel, path: StrPath) -> None:
         "gmm": asdict(model.gmm),
         "gmm_units": model.gmm_units.arrays(),
         "adapted": model.adapted.arrays() if model.adapted else {},
+        "background": model.background.arrays() if model.background else {},
         "network": model.network or {},
         "network_units": model.network_units.arrays() if model.network_units else {},
     }
@@ -51,7 +56,8 @@ def write_acoustic(model: AcousticModel, path: StrPath) -> None:
     arrays = {
         f"{group}/{name}": array for group, members in groups.items() for name, array in members.items()
     }
-    write_store(path, _KIND, 3 if model.adapted else 2 if own else 1, meta, arrays)
+    version = 4 if model.background else 3 if model.adapted else 2 if own else 1
+    write_store(path, _KIND, version, meta, arrays)
 
 
 def read_acoustic(path: StrPath) -> AcousticModel:
@@ -68,6 +74,8 @@ def read_acoustic(path: StrPath) -> AcousticModel:
         model = replace(
             model, calibration=dict(meta.get("calibration", {})), orthography=stored_orthography(meta)
         )
+        if background := store.group("background"):
+            model = replace(model, background=stored_background(background, model.gmm))
         if "plugin" in meta:
             return replace(model, plugin=_stored_plugin(store))
         if adapted := store.group("adapted"):

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from lexforge.am.gmm.model import tempered_posteriors
 from lexforge.am.gmm.transforms import CONTEXT as _GMM_CONTEXT
 from lexforge.am.model import AcousticModel
 from lexforge.am.nnet.streaming import StreamingNetwork
@@ -22,7 +23,10 @@ _NETWORK_CONTEXT = 40  # the frames that it needs after a step
 def score_stream(
     chunks: Iterable[np.ndarray], model: AcousticModel, with_gmm: bool
 ) -> Iterator[list[np.ndarray]]:
-    """For each step, the model's log posteriors; and after a network's, the GMM's if `with_gmm`."""
+    """For each step, the model's log posteriors; and if `with_gmm`, the GMM's log likelihoods.
+
+    Those are relative to the background model, if there is one.
+    """
     if model.plugin:
         cause = f"an acoustic model of the kind {model.kind!r} scores whole utterances, not a stream"
         raise LexforgeError(cause, "Use a network or a gmm, or `spot keywords`.")
@@ -39,7 +43,13 @@ def score_stream(
                 scores.append(network.log_posteriors(fresh)[: -(-count // STRIDE)])
             if with_gmm or not network:
                 near = window[context - _GMM_CONTEXT : context + count + _GMM_CONTEXT]
-                scores.append(model.gmm.log_posteriors(near, model.gmm_units)[_GMM_CONTEXT:-_GMM_CONTEXT])
+                frames = model.gmm.project(near)[_GMM_CONTEXT:-_GMM_CONTEXT]
+                likelihoods = model.gmm.log_likelihoods(frames)
+                if not network:
+                    scores.append(tempered_posteriors(likelihoods, model.gmm_units))
+                if with_gmm:
+                    ubm = model.background.ubm.log_likelihoods(frames) if model.background else 0
+                    scores.append(likelihoods - ubm)
             yield scores
 
     return steps()

@@ -9,8 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from lexforge.am.aligner import ForcedPath, align_words
 from lexforge.am.gmm.adapted import AdaptedGmm, speaker_runs
+from lexforge.am.gmm.background import fit_background
 from lexforge.am.gmm.sat import train_adapted
-from lexforge.am.gmm.train import Transcribed, train_gmm
+from lexforge.am.gmm.train import Transcribed, aligned_frames, train_gmm
 from lexforge.am.kinds import (
     AcousticKind,
     AcousticParameters,
@@ -85,10 +86,13 @@ def fit_gmm_model(
         )
     with threadpool_limits(1):  # our own threads fill the cores
         units, gmm, alignments = train_gmm(list(usable.values()), lexicon, threads)
+        frames, alignment = aligned_frames([gmm.project(own) for own, _ in usable.values()], alignments)
+        background = fit_background(gmm, frames, alignment.units(units))
     misfits = {name: _MISFIT for name, alignment in zip(usable, alignments, strict=True) if not alignment}
     report_skipped(misfits, corpus.folder)
     unread = {each.id: "unusable audio" for each in corpus.utterances if each.id not in features}
-    return AcousticModel(frontend, units, gmm, {**corpus.skipped, **unread, **unusable, **misfits})
+    skipped = {**corpus.skipped, **unread, **unusable, **misfits}
+    return AcousticModel(frontend, units, gmm, skipped, background=background)
 
 
 def trains_adapted_gmm(corpus: Corpus, settings: AcousticSettings) -> bool:

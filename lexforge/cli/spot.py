@@ -48,6 +48,7 @@ def keywords(
     lm: Annotated[
         Path | None, typer.Option(help="An ARPA model, to veto alternatives that form words.")
     ] = None,
+    method: Annotated[str, typer.Option(help="filler, or pinto for the paper's system.")] = "filler",
     as_json: AsJson = False,
     encoding: Encoding = None,
     threads: Threads = None,
@@ -75,7 +76,7 @@ def keywords(
         "lm": read_arpa(lm, encoding=encoding) if lm else None,
     }
     with _posteriorgrams(data, acoustic, encoding, threads) as audio:
-        results = spot_keywords(audio, listed.terms, words, threads=threads, **options)
+        results = spot_keywords(audio, listed.terms, words, method=method, threads=threads, **options)
     show_results(results, output, kwlist, listed.language, as_json=as_json)
 
 
@@ -93,7 +94,8 @@ def stream(
     lm: Annotated[Path | None, typer.Option(help="An ARPA model.", show_default="all words alike")] = None,
     g2p: G2p = None,
     filters: Annotated[
-        str | None, typer.Option("--filter", help="mlp, gmm or none.", show_default="mlp, given a network")
+        str | None,
+        typer.Option("--filter", help="mlp, gmm, ubm or none.", show_default="mlp, given a network"),
     ] = None,
     threshold: Annotated[float | None, typer.Option(help="A hit's least score.", show_default="0.5")] = None,
     rate: Annotated[int | None, typer.Option(min=1, help="Of bare PCM.", show_default="the model's")] = None,

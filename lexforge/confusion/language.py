@@ -13,7 +13,7 @@ from lexforge.confusion.model import ACOUSTIC_THRESHOLD, Confusion
 from lexforge.lexicon.record import Lexicon, Pronunciation
 from lexforge.lm.model import NgramModel
 
-LANGUAGE_THRESHOLD = 0.1  # Pinto's L_tr
+LANGUAGE_THRESHOLD = 0.1  # L_tr in Pinto's eq. 6; his own best is 0.05
 
 _MOST_NGRAMS = 50_000  # of each order
 
@@ -123,10 +123,12 @@ def language_matrix(
     }
 
 
-def language_confusions(variants: Sequence[Pronunciation], speech: PhoneNgrams) -> list[tuple[str, str]]:
+def language_confusions(
+    variants: Sequence[Pronunciation], speech: PhoneNgrams, threshold: float = LANGUAGE_THRESHOLD
+) -> list[tuple[str, str]]:
     """Each phone with each substitute that must not stand for it (eq. 6), likeliest first."""
     rows = language_matrix(variants, speech).items()
-    return [(a, b) for a, row in rows for b, share in row.items() if a != b and share > LANGUAGE_THRESHOLD]
+    return [(a, b) for a, row in rows for b, share in row.items() if a != b and share > threshold]
 
 
 def pronunciation_model(

@@ -13,8 +13,10 @@ import soxr
 from toy_speech import lexicon_of
 from whistled_speech import RATE, SYLLABLES, WORDS, sentences, whistle
 
+from lexforge.am.gmm.background import fit_background
+from lexforge.am.gmm.model import fit_gmm
 from lexforge.am.kinds import AcousticSettings
-from lexforge.am.store import write_acoustic
+from lexforge.am.store import read_acoustic, write_acoustic
 from lexforge.am.streaming import score_stream
 from lexforge.am.train import train_acoustic
 from lexforge.audio.fbank import filter_bank
@@ -77,6 +79,37 @@ def test_hits_come_within_a_second_whatever_the_chunks(toy, filters):
         assert tuple(hit for hit, _ in listen(toy, toy.samples, size, filters=filters)) == hits
 
 
+def test_each_state_has_the_thresholds_of_its_own_frames():
+    labels = np.repeat([0, 1, 2], [400, 300, 5])
+    frames = (np.random.default_rng(0).normal(size=(705, 3)) * (1 + labels[:, None])).astype(np.float32)
+    gmm = fit_gmm(np.eye(3), frames, labels, 4, 2)
+    background = fit_background(gmm, frames, labels)
+    ratios = (gmm.log_likelihoods(frames) - background.ubm.log_likelihoods(frames))[range(705), labels]
+    for unit, own in enumerate([ratios[labels == 0], ratios[labels == 1], ratios, ratios]):  # two are rare
+        assert background.least[unit] == pytest.approx(own.min(), abs=1e-3)
+        assert np.mean(own < background.low[unit]) == pytest.approx(0.1, abs=0.01)
+
+
+@pytest.mark.parametrize("filters", ["gmm", "ubm"])
+def test_filters_go_by_the_stored_thresholds(toy, filters):
+    stored = read_acoustic(toy.options[1])
+    strict = replace(stored.background, least=stored.background.least + 500, low=stored.background.low + 500)
+    learnt, refused = (
+        list(spot_stream([toy.samples], [KEYWORD], model, LEXICON, filters=filters))
+        for model in (stored, replace(stored, background=strict))
+    )
+    assert learnt and not refused
+
+
+def test_a_model_from_before_background_models_still_filters(toy, tmp_path):
+    write_acoustic(replace(toy.model, background=None), tmp_path / "model")
+    model = read_acoustic(tmp_path / "model")
+    found = spot_stream([toy.samples], [KEYWORD], model, LEXICON, filters="gmm")
+    assert places(hit for _, hit in found) == pytest.approx(toy.places, abs=0.06)
+    with pytest.raises(LexforgeError, match="no background model"):
+        spot_stream(None, [KEYWORD], model, LEXICON, filters="ubm")
+
+
 def test_a_word_that_ends_the_stream_or_follows_a_long_silence_is_found(toy):
     samples = np.concatenate([np.zeros(12 * RATE), toy.samples[: round(toy.places[0, 1] * RATE)]])
     assert places(hit for hit, _ in listen(toy, samples)) == pytest.approx(toy.places[:1] + 12, abs=0.06)
@@ -113,7 +146,9 @@ def test_steps_give_what_the_whole_recording_does(toy, length):
         np.concatenate, zip(*score_stream(np.array_split(samples, 9), model, True), strict=True)
     )
     assert by_network == pytest.approx(network.log_posteriors(features), abs=1e-3)
-    assert np.allclose(by_gmm, model.gmm.log_posteriors(features, model.gmm_units), rtol=1e-3, atol=0.01)
+    frames = model.gmm.project(features)
+    ratios = model.gmm.log_likelihoods(frames) - model.background.ubm.log_likelihoods(frames)
+    assert np.allclose(by_gmm, ratios, rtol=1e-3, atol=0.1)
 
 
 def test_the_stream_command_takes_a_file_or_cut_stereo_pcm_at_another_rate(toy, cli, monkeypatch):

@@ -1,6 +1,7 @@
-"""The two spotters of typed terms, on made-up posteriorgrams."""
+"""The spotters of typed terms, on made-up posteriorgrams."""
 
 from collections import Counter
+from functools import partial
 from itertools import combinations, pairwise, product
 
 import numpy as np
@@ -9,24 +10,26 @@ from toy_speech import PHONE_SECONDS, PHONES, SHIFT, WORDS, lexicon_of, speak, t
 
 from lexforge.confusion.language import phone_ngrams_of_lm
 from lexforge.confusion.model import Confusion
-from lexforge.kws.acoustic.alternatives import widen
+from lexforge.io.errors import LexforgeError
+from lexforge.kws.acoustic.alternatives import PENALISED, PINTO, alternative_phones, widen
 from lexforge.kws.acoustic.keywords import spot_keywords
 from lexforge.kws.query import make_queries
-from lexforge.kws.streaming.filters import PhoneticFilter, garbage, smart_subquery
+from lexforge.kws.streaming.chains import Chains, garbage
+from lexforge.kws.streaming.filters import PhoneticFilter, smart_subquery
 from lexforge.kws.streaming.stream import replay_stream
 from lexforge.kws.term_graph import term_graph
 from lexforge.lm.estimate import estimate_lm
 
 LEXICON = lexicon_of(WORDS)
 SAID = {"a": "salo kelimo mite puna", "b": "nupe pasukite tonasu", "c": "mite salo kelimo"}
-both = pytest.mark.parametrize("spot", [spot_keywords, replay_stream])
+pinto = partial(spot_keywords, method="pinto")
 
 
 def accepted(result):
     return sorted((hit.recording, round(hit.start / PHONE_SECONDS)) for hit in result.hits if hit.decision)
 
 
-@both
+@pytest.mark.parametrize("spot", [spot_keywords, replay_stream])
 def test_known_words_unknown_words_and_phrases_are_found_where_they_are(spot, caplog):
     terms = ["Kelimo", "pasukite", "mite puna", "lumeneka", "жук", " "]
     results = spot(speak(SAID), terms, LEXICON, g2p=toy_g2p())
@@ -34,9 +37,10 @@ def test_known_words_unknown_words_and_phrases_are_found_where_they_are(spot, ca
     assert list(map(accepted, results)) == [[("a", 5), ("c", 9)], [("b", 5)], [("a", 11)], [], [], []]
     assert results[1].hits[0].duration == pytest.approx(8 * PHONE_SECONDS, abs=2 * SHIFT)
     assert "2 term(s) cannot be pronounced" in caplog.text
+    assert all(0 < hit.probability < 1 for result in results for hit in result.hits)
 
 
-@both
+@pytest.mark.parametrize("spot", [spot_keywords, pinto, replay_stream])
 def test_nothing_to_find_is_no_error(spot):
     assert spot(speak(SAID), [], LEXICON) == []
     assert spot(speak({"quiet": ""}), ["kelimo"], LEXICON)[0].hits == ()
@@ -54,6 +58,40 @@ def test_an_acoustic_rival_stands_for_a_phone_unless_it_makes_another_word():
     assert widened > 0.5 > score()
     assert score("salo", "mite", confusion=confusion) == widened
     assert score("salo", "kelino", "mite", confusion=confusion) == pytest.approx(score(), abs=0.01)
+
+
+def test_pinto_ranks_first_the_places_where_a_term_is_spoken():
+    word, unknown, phrase = pinto(speak(SAID), ["kelimo", "pasukite", "mite puna"], LEXICON, g2p=toy_g2p())
+    best = [*sorted(word.hits[:2], key=lambda hit: hit.recording), unknown.hits[0], phrase.hits[0]]
+    assert [hit.recording for hit in best] == list("acba")
+    places = np.array([(hit.start, hit.duration) for hit in best]) / PHONE_SECONDS
+    assert places == pytest.approx(np.array([(5, 6), (9, 6), (5, 8), (11, 8)]), abs=0.7)
+
+
+def test_pinto_admits_fewer_phones_and_charges_nothing_for_them():
+    counts = {**{(p, p): 9000 for p in PHONES[1:]}, ("m", "n"): 1000, ("m", "l"): 300}
+    queries, columns = make_queries(["kelimo"], LEXICON, None, PHONES), [PHONES.index(p) for p in "mnlk"]
+
+    def weights(widening):
+        (found,) = alternative_phones(queries, PHONES, LEXICON, Confusion(counts), None, widening)
+        return found[PHONES.index("m"), columns]
+
+    assert weights(PINTO).tolist() == [1, 1, 0, 0]
+    assert weights(PENALISED) == pytest.approx([1, 1 / 9, 1 / 30, 0], abs=0.002)
+
+
+def test_to_pinto_an_alternative_is_as_good_as_the_keywords_own_phone():
+    confusion = Confusion({**{(p, p): 9000 for p in PHONES[1:]}, ("m", "n"): 1000})
+    lexicon = lexicon_of([*WORDS, "kelino"])
+
+    def chance(said, **options):
+        return pinto(speak({"a": f"salo {said} mite"}), ["kelimo"], lexicon, **options)[0].hits[0].probability
+
+    assert chance("kelino", confusion=confusion) == pytest.approx(chance("kelimo"), abs=0.002)
+    vetoed = chance("kelino", confusion=confusion, lm=estimate_lm([["salo", "kelino"]], 2))
+    assert vetoed == chance("kelino") < chance("kelimo") - 0.02
+    with pytest.raises(LexforgeError, match="not a way to spot"):
+        spot_keywords(speak(SAID), ["kelimo"], LEXICON, method="viterbi")
 
 
 def strings(graph):
@@ -117,3 +155,21 @@ def test_a_filter_scores_the_best_alignment_however_the_frames_arrive():
         )
         best = max(sum(odds[a:b, PHONES.index(p)].sum() for p, (a, b) in each) for each in alignments)
         assert found[end - 1] == pytest.approx(best, abs=1e-3)
+
+
+def test_chains_give_the_score_and_length_of_the_best_path_that_is_not_cut_off():
+    odds, own = np.random.default_rng(0).normal(size=(9, 4)), [((0,), (1, 2), (3,)), ((3,),), ((2,), (2,))]
+    chains = Chains([own[:2], own[2:]])
+    blocks = [chains.advance(block, -1.0) for block in np.split(odds, [2, 2, 7])]
+    scores, lengths = map(np.concatenate, zip(*blocks, strict=True))
+    odds[odds < -1] = -np.inf
+    for (number, chain), end in product(enumerate(own), range(3, 10)):
+        paths = []
+        for starts in combinations(range(end), len(chain)):
+            stays = zip(chain, pairwise((*starts, end)), strict=True)
+            paths.append(
+                (sum(odds[a:b, units].max(axis=1).sum() for units, (a, b) in stays), end - starts[0])
+            )
+        score, length = max(paths)
+        assert scores[end - 1, number] == pytest.approx(score, abs=1e-5)
+        assert lengths[end - 1, number] == length or score == -np.inf

@@ -18,7 +18,7 @@ from lexforge.native import hmm
 _FRAMES_PER_GAUSSIAN = 60
 ABSENT = -1e30  # the constant of a component that a unit does not use
 # Successive frames are far from independent, so likelihoods are tempered before they become posteriors.
-_TEMPERATURE = 0.15
+TEMPERATURE = 0.15
 _BEAMS = (150.0, 600.0)
 
 
@@ -35,12 +35,16 @@ class Gmm:
         return splice(features) @ self.projection
 
     def log_posteriors(self, features: np.ndarray, units: TiedStates) -> np.ndarray:
+        return tempered_posteriors(self.log_likelihoods(self.project(features)), units)
+
+    def log_likelihoods(self, frames: np.ndarray) -> np.ndarray:
+        """ln P(frame | unit) of projected frames."""
         likelihoods = []
-        for scores in self._component_scores(self.project(features)):
+        for scores in self._component_scores(frames):
             top = scores.max(1)
             scores -= top[:, None]
             likelihoods.append(top + np.log(np.exp(np.maximum(scores, -30, out=scores), out=scores).sum(1)))
-        return tempered_posteriors(np.concatenate(likelihoods), units)
+        return np.concatenate(likelihoods)
 
     def best_likelihoods(self, frames: np.ndarray) -> np.ndarray:
         """ln P(frame | unit) of projected frames, by each unit's best component alone, which is quicker."""
@@ -77,7 +81,7 @@ class Gmm:
 
 def tempered_posteriors(likelihoods: np.ndarray, units: TiedStates) -> np.ndarray:
     """ln P(unit | frame), from ln P(frame | unit)."""
-    return scipy.special.log_softmax(_TEMPERATURE * likelihoods + units.log_prior, 1)
+    return scipy.special.log_softmax(TEMPERATURE * likelihoods + units.log_prior, 1)
 
 
 def fit_gmm(

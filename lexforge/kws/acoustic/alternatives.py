@@ -1,13 +1,15 @@
 """Alternative phones in a keyword's model, from the two confusion matrices (Pinto et al. 2007)."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from lexforge.confusion.language import (
+    LANGUAGE_THRESHOLD,
     PhoneAlternatives,
-    PhoneNgrams,
     language_confusions,
+    phone_ngrams_of_lm,
     phone_ngrams_of_text,
     phone_runs,
     pronunciation_model,
@@ -15,34 +17,54 @@ from lexforge.confusion.language import (
 from lexforge.confusion.model import ACOUSTIC_THRESHOLD, Confusion
 from lexforge.g2p.engines import G2P, default_g2p
 from lexforge.io.errors import LexforgeError
-from lexforge.kws.frames import Acoustics
+from lexforge.io.progress import track
 from lexforge.kws.query import Query, pronounce_words
 from lexforge.kws.term_graph import Graph, likeliest_strings
 from lexforge.lexicon.record import Entry, Lexicon
 from lexforge.lexicon.spelling import lexicon_speller
+from lexforge.lm.model import NgramModel
 from lexforge.unicode import normalise
 
 _OWN_STRINGS = 20  # pronunciations that do not count as other speech
 
 
-def substitution_weights(confusion: Confusion, phones: Sequence[str]) -> np.ndarray:
-    """The weight of each phone (a column) in the place of each other (a row): 0 unless eq. 5 allows it.
+@dataclass(frozen=True)
+class Widening:
+    """Which phones may stand for a keyword's, and at what cost."""
 
-    The paper lets them in free. Here each is weighed by P(heard | said) / P(said | said).
-    """
-    likely, weights = confusion.acoustic_matrix(phones[1:]), np.eye(len(phones))  # phone 0 is silence
-    weights[1:, 1:] = np.minimum(likely / likely.diagonal()[:, None], 1) * (likely > ACOUSTIC_THRESHOLD)
-    np.fill_diagonal(weights, 1)
-    return weights
+    acoustic: float  # A_tr: a substitute is heard for the phone more often than this (eq. 5)...
+    language: float  # L_tr: ...and has no more than this share of the keyword's near misses (eq. 6)
+    penalised: bool  # by P(heard | said) / P(said | said); else it is free
 
 
-def vetoed(weights: np.ndarray, query: Query, speech: PhoneNgrams | None, acoustics: Acoustics) -> np.ndarray:
-    """The weights, less the substitutions that would turn the query into other speech (eq. 6)."""
-    weights = weights.copy()
-    strings = [phones for phones, _ in likeliest_strings(query.variants, _OWN_STRINGS)]
-    for phone, substitute in language_confusions(strings, speech) if speech else ():
-        weights[acoustics.ids[phone], acoustics.ids[substitute]] = 0
-    return weights
+PENALISED = Widening(ACOUSTIC_THRESHOLD, LANGUAGE_THRESHOLD, True)
+PINTO = Widening(0.05, 0.05, False)  # the best row of his table 3
+
+
+def alternative_phones(
+    queries: Sequence[Query],
+    phones: Sequence[str],
+    lexicon: Lexicon,
+    confusion: Confusion | None,
+    lm: NgramModel | None,
+    widening: Widening,
+) -> list[np.ndarray]:
+    """For each query, the weight of each phone (a column) in the place of each other (a row)."""
+    shared = np.eye(len(phones))
+    if confusion or lm:
+        likely = (confusion or Confusion()).acoustic_matrix(phones[1:])  # phone 0 is silence
+        weights = np.minimum(likely / likely.diagonal()[:, None], 1) if widening.penalised else 1
+        shared[1:, 1:] = weights * (likely > widening.acoustic)
+        np.fill_diagonal(shared, 1)
+    if not lm:
+        return [shared] * len(queries)
+    speech, vetoed = phone_ngrams_of_lm(lm, lexicon), []
+    for query in track(queries, "adding alternative phones"):
+        vetoed.append(own := shared.copy())
+        strings = [string for string, _ in likeliest_strings(query.variants, _OWN_STRINGS)]
+        for phone, substitute in language_confusions(strings, speech, widening.language):
+            own[phones.index(phone), phones.index(substitute)] = 0
+    return vetoed
 
 
 def widen(graph: Graph, weights: np.ndarray) -> Graph:

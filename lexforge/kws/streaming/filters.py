@@ -1,38 +1,63 @@
 """Phonetic filters: a cheap test of where a query may be (Rouvier et al. 2010, section 3).
 
-A query is cut down to its smart sub-query, with a filter for each phone. A path stops at the first filter
-that it fails. They are GMM filters or MLP filters, according to the likelihoods that they are given.
+A query is cut down to its smart sub-query, which is a chain of filters. It passes where the best path through
+the chain has high enough log odds. A `FilterTest` says what the odds of a frame are, and how high is enough.
 """
 
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from lexforge.am.gmm.background import Background
+from lexforge.am.gmm.model import TEMPERATURE
 from lexforge.am.tied_states import SILENCE, TiedStates
 from lexforge.kws.frames import Acoustics, phone_bigram
 from lexforge.kws.query import Query
-from lexforge.kws.term_graph import likeliest_strings
+from lexforge.kws.streaming.chains import Chain, Chains, garbage, pooling, spoken_strings
 from lexforge.lexicon.record import Lexicon
 from lexforge.records import Seconds
 
-FILTER_SHIFT: Seconds = 0.03  # shorter frames are pooled
-
-_GARBAGE_UNITS = 12
-_STRINGS = 4  # pronunciations of a query that get a sub-query
 _RARE = 1e-7  # the chance that a query starts at a given phone of speech
 _ACCURACY = 0.9  # of one filter
 _LEAK = 3.0  # a filter passes this many times its own phone's share of the frames
 _GAMMA = 0.1
-_CUT_OFF = -12.0  # the paper's c: the least log odds of a frame, against the garbage model
-
-Chain = tuple[tuple[int, ...], ...]  # for each filter, the units that it lets through
+_CUT_OFF = -12.0  # the least log odds of a whole phone's frame, against the garbage model
 
 
-def garbage(log_likelihoods: np.ndarray) -> np.ndarray:
-    """The online garbage model: for each frame, the log of the mean likelihood of its best few units."""
-    best = np.sort(log_likelihoods)[:, -_GARBAGE_UNITS:]
-    return np.log(np.exp(best).mean(axis=1))
+def _against_garbage(log_likelihoods: np.ndarray) -> np.ndarray:
+    return log_likelihoods - garbage(log_likelihoods)[:, None]
+
+
+@dataclass(frozen=True)
+class FilterTest:
+    """What filters ask of the log likelihoods [frame, unit] of a model."""
+
+    odds: Callable[[np.ndarray], np.ndarray]  # the log odds of each
+    least: float  # the paper's C: the least sum of those over a path
+    by_state: bool  # a filter for each state of a phone's HMM, or else one for the phone
+
+
+MLP = FilterTest(_against_garbage, -1.0, by_state=False)
+GMM = FilterTest(_against_garbage, -10.0, by_state=True)  # of tempered likelihoods
+
+
+def gmm_test(background: Background | None) -> FilterTest:
+    """For a GMM's own likelihoods. A frame is judged against the garbage model and its state's threshold."""
+    if not background:
+        return FilterTest(lambda scores: GMM.odds(TEMPERATURE * scores), GMM.least, by_state=True)
+
+    def odds(ratios: np.ndarray) -> np.ndarray:
+        return (_against_garbage(TEMPERATURE * ratios) + TEMPERATURE * (ratios - background.low)) / 2
+
+    return FilterTest(odds, -6.3, by_state=True)
+
+
+def ubm_test(background: Background) -> FilterTest:
+    """The paper's: a path stops at a frame below its state's threshold, and must beat the UBM."""
+    return FilterTest(
+        lambda ratios: np.where(ratios >= background.least, ratios, -np.inf), 0.0, by_state=True
+    )
 
 
 def smart_subquery(phones: Sequence[int], bigram: np.ndarray, shares: np.ndarray) -> slice:
@@ -55,53 +80,41 @@ def smart_subquery(phones: Sequence[int], bigram: np.ndarray, shares: np.ndarray
 
 
 class PhoneticFilter:
-    """The sub-queries of many queries, side by side in flat arrays. Paths carry over from call to call."""
+    """The sub-queries of many queries. Paths carry over from call to call."""
 
     def __init__(
-        self, queries: Sequence[Query], lexicon: Lexicon, units: TiedStates, frame_shift: Seconds
+        self,
+        queries: Sequence[Query],
+        lexicon: Lexicon,
+        units: TiedStates,
+        frame_shift: Seconds,
+        test: FilterTest = MLP,
     ) -> None:
-        self.pooled = max(round(FILTER_SHIFT / frame_shift), 1)
+        self.test = test
         acoustics = Acoustics(units, frame_shift, 1.0, ())
         bigram = phone_bigram(lexicon, acoustics)
         found = [dict(_subqueries(query, acoustics, bigram)) for query in queries]
-        chains = [chain for own in found for chain in own]
         self.rest = np.array([max(own.values()) for own in found])  # phones of each query after its sub-query
-        self._first_chain = np.cumsum([0, *map(len, found)])[:-1]
-
-        columns: dict[tuple[int, ...], int] = {(0,): 0}  # for the cell before each chain: never read
-        cells = [columns.setdefault(each, len(columns)) for chain in chains for each in ((0,), *chain)]
-        self._units, self._first_unit = np.concatenate(list(columns)), np.cumsum([0, *map(len, columns)])[:-1]
+        if test.by_state:
+            states = _states(units)
+            self.chains = Chains([[_by_state(chain, states) for chain in own] for own in found])
+        else:
+            self.chains = Chains([list(own) for own in found], pooling(frame_shift))
         self._silence = units.phone_of == 0
-        lengths = np.array(list(map(len, chains)))
-        self._cells, self._ends = np.array(cells), np.cumsum(lengths + 1) - 1
-        self._starts = self._ends - lengths
-        self._paths = np.full(len(cells), -np.inf, np.float32)
-
-    def reset(self) -> None:
-        self._paths.fill(-np.inf)
 
     def log_odds(self, log_likelihoods: np.ndarray) -> np.ndarray:
-        """The best sub-query that ends with each pooled frame, against the garbage model [frame, query]."""
-        odds = log_likelihoods - garbage(log_likelihoods)[:, None]
+        """The best sub-query that ends with each pooled frame [frame, query]."""
+        odds = self.test.odds(log_likelihoods)
         odds[:, self._silence] = odds[:, self._silence].clip(max=0)  # a pause in a phrase is no evidence
-        scores = np.maximum.reduceat(odds[:, self._units], self._first_unit, axis=1)
-        scores = np.add.reduceat(scores, np.arange(0, len(scores), self.pooled)) / self.pooled
-        scores[scores < _CUT_OFF] = -np.inf
-        paths, ends = self._paths, np.empty((len(scores), len(self._ends)), np.float32)
-        for frame, row in zip(scores, ends, strict=True):
-            paths[self._starts] = 0
-            paths[1:] = np.maximum(paths[1:], paths[:-1]) + frame.take(self._cells[1:])
-            paths.take(self._ends, out=row)
-        return np.maximum.reduceat(ends, self._first_chain, axis=1)
+        ended, _ = self.chains.advance(odds, -np.inf if self.test.by_state else _CUT_OFF)
+        return np.maximum.reduceat(ended, self.chains.first[:-1], axis=1)
 
 
 def _subqueries(query: Query, acoustics: Acoustics, bigram: np.ndarray) -> Iterator[tuple[Chain, int]]:
     """The filters for each likely pronunciation, with the number of its phones that come after them."""
     units, ids = acoustics.units, acoustics.ids
     shares = np.bincount(units.phone_of, np.exp(units.log_prior))
-    marked = [{(*phones, SILENCE): p for phones, p in word.items()} for word in query.variants]
-    for string, _ in likeliest_strings(marked, _STRINGS):
-        spoken = [(left, phone) for left, phone in pairwise((SILENCE, *string)) if phone != SILENCE]
+    for spoken in spoken_strings(query):
         part = smart_subquery([ids[phone] for _, phone in spoken], bigram, shares)
         chain: list[set[int]] = []
         for left, phone in spoken[part]:
@@ -110,3 +123,14 @@ def _subqueries(query: Query, acoustics: Acoustics, bigram: np.ndarray) -> Itera
                 chain[-1].update(units.table[:, 0].ravel().tolist())
             chain.append(set(units.table[ids[left] or slice(None), ids[phone]].ravel().tolist()))
         yield tuple(tuple(sorted(each)) for each in chain), len(spoken) - part.stop
+
+
+def _states(units: TiedStates) -> list[set[int]]:
+    """The units of each state of a phone. The last state has all of silence's, to let a pause through."""
+    silence = set(units.table[:, 0].ravel().tolist())
+    *others, last = (set(own.ravel().tolist()) for own in units.table[:, 1:].T)
+    return [*others, last | silence]
+
+
+def _by_state(chain: Chain, states: Sequence[set[int]]) -> Chain:
+    return tuple(tuple(sorted(state.intersection(phone))) for phone in chain for state in states)
