@@ -18,11 +18,14 @@ from types import SimpleNamespace
 
 import pytest
 from study_process import start_study
+from tiny_ctc import save_ctc_model
 
 from lexforge import LexforgeError, run_study
+from lexforge.am.ctc.model import find_ctc_model, store_ctc_posteriorgrams
+from lexforge.am.kinds import AcousticSettings
 from lexforge.am.posteriorgram import read_posteriorgrams
 from lexforge.am.store import read_acoustic
-from lexforge.asr.jobs import make_features
+from lexforge.asr.jobs import make_encoded, make_features
 from lexforge.asr.vocabulary import read_vocabulary
 from lexforge.corpus.features import read_features
 from lexforge.corpus.formats.kaldi import read_corpus
@@ -138,6 +141,19 @@ def test_two_workers_give_the_files_of_a_local_run(recipe, local, trained, clust
     assert cli("study", recipe, "-o", trained, "--scheduler", cluster.address).code == 0
     assert_same(trained, local)
     assert all(cluster.client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+def test_so_they_do_with_a_pretrained_model(recipe, cluster, tmp_path):
+    save_ctc_model(folder := tmp_path / "model", ["<pad>", "|", *"AEIO"])
+    corpus, features = read_corpus(recipe.parent / "dev"), tmp_path / "features"
+    make_features(clusters.LocalWorkers(1), corpus, 16000, features)
+    with clusters.connect(cluster.address) as remote:
+        for name, workers in (("local", clusters.LocalWorkers(1)), ("remote", remote)):
+            (output := tmp_path / name).mkdir()
+            make_encoded(workers, corpus, AcousticSettings(encoder=folder), features, output / "encoder")
+            store_ctc_posteriorgrams(workers, corpus, find_ctc_model(str(folder)), output / "ctc")
+    assert len(contents(tmp_path / "remote")) == 2
+    assert_same(tmp_path / "remote", tmp_path / "local")
 
 
 def test_so_do_they_when_one_is_killed_at_work(recipe, local, trained, cluster, monkeypatch):
