@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import lru_cache
+from itertools import count
 
 import numpy as np
 import scipy.special
@@ -13,6 +14,7 @@ from lexforge.am.gmm.adapted import AdaptedGmm, speaker_runs
 from lexforge.am.gmm.fmllr import transformed
 from lexforge.am.kinds import AcousticKind, AcousticParameters, Speech, load_kind
 from lexforge.am.model import AcousticModel
+from lexforge.am.non_speech import non_speech
 from lexforge.am.posteriorgram import (
     Posteriorgrams,
     Scored,
@@ -20,6 +22,7 @@ from lexforge.am.posteriorgram import (
     silenced,
     write_posteriorgrams,
 )
+from lexforge.audio.fbank import FRAME_SHIFT
 from lexforge.audio.silence import digital_silence
 from lexforge.corpus.features import Features, extract_features
 from lexforge.corpus.frontend import cmvn_means
@@ -29,7 +32,7 @@ from lexforge.io.atomic import require_writable
 from lexforge.io.digest import digest
 from lexforge.io.errors import LexforgeError, StrPath
 from lexforge.io.parallel import thread_map
-from lexforge.io.progress import track
+from lexforge.io.progress import log, track
 from lexforge.io.spill import spill_named
 from lexforge.records import Seconds
 
@@ -108,6 +111,7 @@ def utterance_scorer(
     log_posteriors = (kind or load_kind(parameters.kind)).scorer(parameters)
 
     adapted = model.adapted and _adapted_scorer(model, model.adapted, features)
+    stretches = count()
 
     def score(item: ToScore) -> Scored:
         utterance, mean = item[:2]
@@ -120,6 +124,12 @@ def utterance_scorer(
         if model.plugin:
             scores = _checked(scores, parameters, utterance)
         silent = digital_silence(features[utterance.id])
+        for start, end in non_speech(utterance, scores, model.units, parameters.frame_shift):
+            frames = slice(round(start / FRAME_SHIFT), round(end / FRAME_SHIFT))
+            if not silent[frames].all() and not next(stretches):
+                place = utterance.span.recording, utterance.span.start + start, utterance.span.start + end
+                log.info("no words are sought where there is no sign of speech, as in %s %.0f-%.0f s", *place)
+            silent[frames] = True
         return (
             utterance.id,
             utterance.span,
