@@ -24,7 +24,7 @@ from lexforge.corpus.record import Corpus
 from lexforge.corpus.vad import piece_of
 from lexforge.io.errors import LexforgeError
 from lexforge.io.nist.reference import read_ecf, read_rttm
-from lexforge.kws.qbe.archive import index_examples, search_examples
+from lexforge.kws.qbe.archive import index_examples, rival_count, search_examples
 from lexforge.kws.qbe.embedder import Embedder, read_embedder
 from lexforge.kws.qbe.enrolment import METHODS, enrol
 from lexforge.kws.qbe.examples import read_examples
@@ -66,7 +66,7 @@ def lstm_results(examples: Examples, corpus: Corpus, embedder: Embedder, method:
     heard = {name: embedder.embed(own) for name, own in extract_features(corpus, embedder.sample_rate, 1)}
     joined = [np.concatenate(part) for part in zip(*heard.values(), strict=True)]
     places = [(spans[name], step) for name, (own, _) in heard.items() for step in range(len(own))]
-    rivals, shift, results = max(round(corpus.duration / 90), 10), STRIDE * FRAME_SHIFT, []
+    rivals, shift, results = rival_count(corpus.duration), STRIDE * FRAME_SHIFT, []
     for word, files in examples.items():
         scores, first = enrol(word, files, embedder, method=method)._similarity(*joined)
         ends, hits = best_matches(scores, first.clip(0), 0, 4 * rivals), []

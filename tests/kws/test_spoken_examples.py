@@ -47,6 +47,13 @@ def test_a_long_keyword_fires_once_though_its_score_peaks_twice():
     assert [hit.start for _, hit in scan(spotter, [sound], "a", None)] == [0.45, 1.95]
 
 
+def test_voice_activity_detection_keeps_the_hits_and_their_times(folder, cli, tmp_path):
+    soundfile.write(tmp_path / "talk.wav", np.r_[np.zeros(24000), hum(SAID)], 8000)
+    lines = cli("spot", "listen", folder / "dtw", tmp_path / "talk.wav", "--vad").out.splitlines()
+    best = sorted((line.split("\t") for line in lines), key=lambda row: -float(row[5]))[:2]
+    assert sorted(float(row[3]) - 3 for row in best) == pytest.approx(STARTS, abs=0.15)
+
+
 def test_a_kwslist_has_the_lists_ids_and_the_recordings_times(folder, cli, tmp_path):
     hummed_corpus(tmp_path / "data", [SAID])
     (tmp_path / "data/text").unlink()

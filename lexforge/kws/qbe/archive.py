@@ -36,9 +36,10 @@ _REGION = np.dtype(
     [("recording", "<i4"), ("channel", "<i4"), ("start", "<f8"), ("duration", "<f8"), ("step", "<i8")]
 )
 # A term's chance level is the mean of its best matches: one for each `_RIVAL` of speech, and at least ten.
-_RIVAL: Seconds = 90.0
+_RIVAL: Seconds = 200.0
 _FEWEST_RIVALS = 10
 _RISE = 0.2  # the most that this may exceed its level in the background: a common term is its own rival
+_LEAST_SPEECH: Seconds = 300.0
 _KEPT = 10  # hits for each rival
 
 _Place = tuple[str, int, Seconds, Seconds]
@@ -146,7 +147,7 @@ def search_examples(
         EncoderEnrolment(name, encoder_template(own, embedder), embedder)
         for name, own in zip(track(names, "enrolling"), said, strict=True)
     ]
-    if opened.duration < _RIVAL * _FEWEST_RIVALS / 3:
+    if opened.duration < _LEAST_SPEECH:
         log.warning("warning: %s has under 5 minutes of speech, so trust the ranks, not YES and NO", archive)
     hits = find_hits(opened, enrolments, least, threads)
     seconds = (time.process_time() - began) / len(names)
@@ -157,7 +158,7 @@ def find_hits(
     archive: Archive, enrolments: Sequence[EncoderEnrolment], threshold: float, threads: int | None
 ) -> list[tuple[Hit, ...]]:
     """A score is the way up to 1 from the term's chance level in this archive."""
-    rivals = max(round(archive.duration / _RIVAL), _FEWEST_RIVALS)
+    rivals = rival_count(archive.duration)
     kept = _KEPT * rivals
     best: list[list[_Match]] = [[] for _ in enrolments]  # a heap for each term
 
@@ -178,6 +179,11 @@ def find_hits(
             yield Hit(*place, score, score >= threshold, enrolment.method)
 
     return [tuple(hits(*pair)) for pair in zip(enrolments, best, strict=True)]
+
+
+def rival_count(duration: Seconds) -> int:
+    """How many of a term's best matches in so much speech give its chance level."""
+    return max(round(duration / _RIVAL), _FEWEST_RIVALS)
 
 
 def _matches(

@@ -29,7 +29,7 @@ from lexforge.kws.qbe.voice import COMPONENTS, fit_detector, sound_of
 ENCODER = "openai/whisper-base"
 STEP = 4  # frames of the filter bank for each vector: two of the encoder's
 
-_DIMENSIONS, _SHRINKAGE = 256, 0.1
+_MOST_DIMENSIONS, _SHRINKAGE = 256, 0.1
 _PADDING = 5  # the encoder's frames of silence on each side of what it hears
 _SAMPLE, _LEAST_SAMPLE, _STRETCH = 360, 30, 6  # seconds
 _CUTS, _CUT_STEPS = 6, (10, 30)  # from each stretch, and their lengths
@@ -114,7 +114,7 @@ def adapt_encoder(
 
 
 def steady_directions(frames: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of `frames`, and a whitening projection on the directions that `changes` disturb least.
+    """The mean of `frames`, and a whitening of the half of their directions that `changes` disturb least.
 
     This is LDA, in which a class is one sound heard in two ways. Without it, an encoder's sense of position
     makes every example resemble the start of every utterance.
@@ -123,7 +123,8 @@ def steady_directions(frames: np.ndarray, changes: np.ndarray) -> tuple[np.ndarr
     total = np.cov((frames / scale).T)
     within = np.cov((changes / scale).T) / 2 + _SHRINKAGE * np.eye(len(scale))
     variance, axes = scipy.linalg.eigh(total, within)
-    whitened = axes[:, -_DIMENSIONS:] / np.sqrt(variance[-_DIMENSIONS:].clip(1e-3))
+    kept = min(-(-len(scale) // 2), _MOST_DIMENSIONS)
+    whitened = axes[:, -kept:] / np.sqrt(variance[-kept:].clip(1e-3))
     return mean, (whitened / scale[:, None]).astype(np.float32)
 
 
