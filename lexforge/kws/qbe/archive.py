@@ -40,7 +40,7 @@ _RIVAL: Seconds = 200.0
 _FEWEST_RIVALS = 10
 _RISE = 0.2  # the most that this may exceed its level in the background: a common term is its own rival
 _LEAST_SPEECH: Seconds = 300.0
-_KEPT = 10  # hits for each rival
+_KEPT, _FEWEST_KEPT = 3, 100  # hits for each rival, and in all
 
 _Place = tuple[str, int, Seconds, Seconds]
 _Match = tuple[float, _Place]  # with its similarity
@@ -159,7 +159,7 @@ def find_hits(
 ) -> list[tuple[Hit, ...]]:
     """A score is the way up to 1 from the term's chance level in this archive."""
     rivals = rival_count(archive.duration)
-    kept = _KEPT * rivals
+    kept = max(_KEPT * rivals, _FEWEST_KEPT)
     best: list[list[_Match]] = [[] for _ in enrolments]  # a heap for each term
 
     def search(block: Block) -> list[list[_Match]]:

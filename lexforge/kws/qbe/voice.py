@@ -38,7 +38,7 @@ _LONGEST, _PAUSE = 1000, 20  # frames; a longer region is cut in the quietest `_
 
 def fit_detector(features: np.ndarray) -> Gmm:
     """Learn from the filter bank of any speech. Its loud frames are speech, with hiss added or without."""
-    random, frames, labels = np.random.default_rng(0), [], []
+    random, frames, labels = np.random.default_rng(0), list[np.ndarray](), []
     for piece in np.array_split(np.exp(features.astype(np.float32)), -(-len(features) // _PIECE)):
         energy = np.log(piece.mean(1))
         loud = energy > max(energy.max() - _RANGE, energy.min() + _ABOVE_NOISE)
