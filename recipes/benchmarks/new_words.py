@@ -1,9 +1,10 @@
 """How many of `discover`'s words are in the hidden transcripts, as spelt.
 
-    python recipes/benchmarks/new_words.py DECODED TEXT [DECODED TEXT ...] [--fit]
+    python recipes/benchmarks/new_words.py DECODED TEXT [DECODED TEXT ...] [--fit [NAME ...]]
 
 Each DECODED is a folder from `lexforge decode --open-vocabulary`, and TEXT its Kaldi transcripts. `--fit`
 also prints the weights for lexforge/asr/evidence.py that suit all the sets together; give it dev sets only.
+Given names, it fits those weights and holds the rest.
 """
 
 import argparse
@@ -21,7 +22,7 @@ from lexforge.lexicon.formats.files import read_lexicon
 FIRST, RIDGE = 100, 0.5
 
 
-def fit(sets):
+def fit(sets, names):
     """Logistic regression by Newton's method. A set counts as the square root of its size."""
     rows, real, shares = [], [], []
     for folder, spoken in sets:
@@ -32,18 +33,21 @@ def fit(sets):
         real += [each.word in spoken for each in found]
         shares += [(400 / len(found)) ** 0.5] * len(found)
     x, y, share = np.array(rows), np.array(real), np.array(shares)
-    weights, ridge = np.zeros(len(WEIGHTS)), np.diag([RIDGE * (name != "bias") for name in WEIGHTS])
+    free, start = np.isin(list(WEIGHTS), names), np.array(list(WEIGHTS.values()))
+    held, x = x[:, ~free] @ start[~free], x[:, free]
+    names = [name for name in WEIGHTS if name in names]
+    weights, ridge = start[free], np.diag([RIDGE * (name != "bias") for name in names])
     for _ in range(12):
-        p = expit(x @ weights)
+        p = expit(held + x @ weights)
         curvature = (x.T * (share * p * (1 - p))) @ x + ridge
         weights += np.linalg.solve(curvature, x.T @ (share * (y - p)) - ridge @ weights)
-    return dict(zip(WEIGHTS, weights.round(2).tolist(), strict=True))
+    return dict(zip(names, weights.round(2).tolist(), strict=True))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("pairs", nargs="+", type=Path)
-    parser.add_argument("--fit", action="store_true")
+    parser.add_argument("--fit", nargs="*", choices=list(WEIGHTS))
     given = parser.parse_args()
     sets = [
         (folder, {word for words in read_transcripts(text).values() for word in words})
@@ -55,8 +59,8 @@ def main():
         for part in (found, found[:FIRST]):
             cells += [sum(new.word in spoken for new in part), round(sum(new.probability for new in part))]
         print(folder, len(found), *cells, sep="\t", flush=True)
-    if given.fit:
-        print(fit(sets))
+    if given.fit is not None:
+        print(fit(sets, given.fit or list(WEIGHTS)))
 
 
 if __name__ == "__main__":
