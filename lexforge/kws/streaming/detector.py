@@ -70,7 +70,7 @@ class Detector:
             self.passed[armed] += np.minimum(self._reach[armed], now - decoded_until[armed])
             decoded_until[armed] = now
             segment = recent[-round(self._reach[armed].max() / self._shift) :]
-            length, asked = len(segment) * self._shift, [self.queries[number] for number in armed]
+            length, asked = len(segment) * self._shift, [self.queries[number] for number in armed.tolist()]
             found = self._decoder.find(segment, asked, length - _LATEST, length - wait)
             for query, *times, score in found:
                 start, end = times[0] + now - length, min(times[1] + now - length, span.duration - 0.001)
