@@ -154,6 +154,26 @@ def test_discover_joins_a_rare_spelling_but_not_an_affixed_word():
     assert discover([], lexicon) == []
 
 
+def test_discover_doubts_the_ending_of_a_known_word():
+    lattices = decoded(spoken("kala zolenet mine"))
+    whole, ending = (
+        discover(lattices, spell_in_tokens([*WORDS, word], LETTERS[2:]))[0].probability
+        for word in ("kazolenets", "kazolenet")
+    )
+    assert ending < whole
+
+
+def test_discover_respells_what_the_decoder_wrote_and_gathers_its_places():
+    sounds = dict(zip("aeiklmnopstu", "ɑɛɪqɫɱŋɔɸʃθʊ", strict=True))
+    lexicon = Lexicon(tuple(Entry(word, tuple(map(sounds.get, word))) for word in WORDS))
+    said = [sounds.get(letter, "|") for letter in "kala sunela"]
+    right, wrong = decoded(said, said, names=("<pad>", "|", *sounds.values()), lexicon=lexicon)
+    words = tuple(word.replace("sunela", "sooknl") for word in wrong.words)
+    wrong = replace(wrong, words=words, new_words={"sooknl": wrong.new_words["sunela"]})
+    (new,) = discover([right, wrong], lexicon)
+    assert (new.word, new.count, new.spellings) == ("sunela", 2, ("sooknl",))
+
+
 def test_the_change_adds_discovered_words_as_invented():
     before, lattices = Vocabulary(spell_in_tokens(WORDS, LETTERS[2:]), LM), decoded(*map(spoken, HEARD))
     after = add_discovered_words(before, ChangeContext(None, (), 1, None, lambda: lattices), probability=0)
