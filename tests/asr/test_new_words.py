@@ -79,11 +79,17 @@ def test_word_pieces_are_joined():
     assert words_of(lattice) == ["kala", "mitapi", "tone"]
 
 
+SOUNDS = dict(zip("aeilmnopstu ", "ɑɛɪɫɱŋɔɸʃθʊ|", strict=True))  # k is silent, so it takes G2P to spell
+PHONETIC = Lexicon(tuple(Entry(word, tuple(map(SOUNDS.get, word.replace("k", "")))) for word in WORDS))
+
+
+def decoded_from_phones(*texts):
+    said = (map(SOUNDS.get, text.replace("k", "")) for text in texts)
+    return decoded(*said, names=("<pad>", *SOUNDS.values()), lexicon=PHONETIC)
+
+
 def test_phones_are_spelt_by_reverse_g2p():
-    sounds = dict(zip("aeiklmnopstu", "ɑɛɪqɫɱŋɔɸʃθʊ", strict=True))
-    lexicon = Lexicon(tuple(Entry(word, tuple(map(sounds.get, word))) for word in WORDS))
-    said = [sounds.get(letter, "|") for letter in "kala sunela"]
-    (lattice,) = decoded(said, names=("<pad>", "|", *sounds.values()), lexicon=lexicon)
+    (lattice,) = decoded_from_phones("kala sunela")
     assert words_of(lattice) == ["kala", "sunela"]
     assert lattice.new_words["sunela"] == tuple("ʃʊŋɛɫɑ")
 
@@ -164,13 +170,10 @@ def test_discover_doubts_the_ending_of_a_known_word():
 
 
 def test_discover_respells_what_the_decoder_wrote_and_gathers_its_places():
-    sounds = dict(zip("aeiklmnopstu", "ɑɛɪqɫɱŋɔɸʃθʊ", strict=True))
-    lexicon = Lexicon(tuple(Entry(word, tuple(map(sounds.get, word))) for word in WORDS))
-    said = [sounds.get(letter, "|") for letter in "kala sunela"]
-    right, wrong = decoded(said, said, names=("<pad>", "|", *sounds.values()), lexicon=lexicon)
+    right, wrong = decoded_from_phones("kala sunela", "kala sunela")
     words = tuple(word.replace("sunela", "sooknl") for word in wrong.words)
     wrong = replace(wrong, words=words, new_words={"sooknl": wrong.new_words["sunela"]})
-    (new,) = discover([right, wrong], lexicon)
+    (new,) = discover([right, wrong], PHONETIC)
     assert (new.word, new.count, new.spellings) == ("sunela", 2, ("sooknl",))
 
 
