@@ -1,6 +1,5 @@
 """A study's recipe: reading its TOML, and finding its faults before any long work starts."""
 
-import difflib
 import graphlib
 import inspect
 import math
@@ -8,8 +7,7 @@ import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import NoneType, UnionType
-from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, get_type_hints
 
 from lexforge.am.kinds import AcousticSettings
 from lexforge.asr.decoder import DecodeSettings
@@ -24,10 +22,9 @@ from lexforge.kws.searchers import SEARCHERS
 from lexforge.kws.subwords import SUBWORDS
 from lexforge.lexicon.spelling import read_orthography
 from lexforge.study.changes import Change, add_probabilities, check_options
+from lexforge.study.recipe_keys import build_record, check_keys, choose
 from lexforge.study.recognisers import FOREIGN_KEYS, Foreign
 from lexforge.text.orthography import Orthography
-
-T = TypeVar("T")
 
 _NAME = re.compile(r"\w[\w+-]*")
 _CORPORA = ("cantonese", "opaque")
@@ -88,12 +85,12 @@ class SearchSettings:
 
     def __post_init__(self) -> None:
         for method in self.methods:
-            _choose(method, (*METHODS, SUBWORDS, *SEARCHERS), "method")
+            choose(method, (*METHODS, SUBWORDS, *SEARCHERS), "method")
         if self.searcher and len(self.methods) > 1:
             raise LexforgeError(
                 f"{self.searcher} is listed with other methods", "Fuse two conditions instead."
             )
-        _choose(self.confusion, (*RULES, "prior"), "confusion model")
+        choose(self.confusion, (*RULES, "prior"), "confusion model")
         check_rule(self.merge)
         if not 0 <= self.lm_scale < math.inf:
             raise LexforgeError(f"lm_scale is {self.lm_scale}", "Give 0 or a positive number.")
@@ -191,12 +188,12 @@ def read_recipe(path: StrPath, changes: Mapping[str, Change]) -> Recipe:
     place = "the recipe"
     try:
         top = {"description": str, "synthetic": bool, "corpus": str, "orthography": str}
-        _check_keys(table, top | dict.fromkeys(("conditions", "data", "acoustic", *_SECTIONS), dict))
+        check_keys(table, top | dict.fromkeys(("conditions", "data", "acoustic", *_SECTIONS), dict))
         orthography = read_orthography(table.get("orthography"))
         if "corpus" in table:
-            _choose(table["corpus"], _CORPORA, "corpus")
+            choose(table["corpus"], _CORPORA, "corpus")
         tables = table.get("conditions", {})
-        _check_keys(tables, dict.fromkeys(tables, dict))
+        check_keys(tables, dict.fromkeys(tables, dict))
         if not tables:
             raise LexforgeError("there are no conditions", "Add a line such as [conditions.seed].")
         for section in _SECTIONS:
@@ -205,7 +202,7 @@ def read_recipe(path: StrPath, changes: Mapping[str, Change]) -> Recipe:
         place = "[acoustic]"
         _acoustic({}, table.get("acoustic", {}))
         place = "[data]"
-        data = _build(DataSettings, table.get("data", {}))
+        data = build_record(DataSettings, table.get("data", {}))
         parts = {}
         for name, own in tables.items():
             place = f"[conditions.{name}]"
@@ -234,7 +231,7 @@ def _check_condition(name: str, own: Mapping[str, Any], names: Collection[str]) 
         raise LexforgeError("the name cannot be that of a folder of results", cure)
     keys = {"changes": tuple[dict, ...], "bootstrap": dict, "acoustic": dict, "hybrid": dict}
     keys |= dict.fromkeys(("fuse", "combine", "spotters"), tuple[str, ...])
-    _check_keys(own, keys | dict.fromkeys(_SECTIONS, dict))
+    check_keys(own, keys | dict.fromkeys(_SECTIONS, dict))
     if "spotters" in own and "search" in own:
         raise LexforgeError("spotters take the place of the search", "Fuse two conditions instead.")
 
@@ -245,13 +242,13 @@ def _part_names(own: Mapping[str, Any], names: Collection[str]) -> list[str]:
         return []
     parts = own[key]
     if key == "hybrid":
-        hybrid = _build(Hybrid, parts)
+        hybrid = build_record(Hybrid, parts)
         parts = [hybrid.detect, hybrid.score]
     if len(own) > 1:
         raise LexforgeError(f"{key} takes no other keys", "Set those in its parts.")
     if len(parts) < 2:
         raise LexforgeError(f"{key} takes two or more conditions", "Name another.")
-    return [_choose(part, names, "condition") for part in parts]
+    return [choose(part, names, "condition") for part in parts]
 
 
 def _condition(
@@ -262,9 +259,9 @@ def _condition(
     sections |= _acoustic(recipe.get("acoustic", {}), own.get("acoustic", {}))
     sections["decode_keys"] = frozenset({*recipe.get("decode", {}), *own.get("decode", {})})
     if "bootstrap" in own:
-        sections["bootstrap"] = _build(BootstrapSection, own["bootstrap"])
+        sections["bootstrap"] = build_record(BootstrapSection, own["bootstrap"])
     if "hybrid" in own:
-        sections["hybrid"] = _build(Hybrid, own["hybrid"])
+        sections["hybrid"] = build_record(Hybrid, own["hybrid"])
     sections |= {"parts": tuple(parts), "combines": "combine" in own}
     calls = tuple(_change(dict(table), changes) for table in own.get("changes", ()))
     condition = Condition(name, **sections, changes=calls, spotters=tuple(own.get("spotters", ())))
@@ -282,7 +279,7 @@ def _condition(
 
 def _acoustic(common: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
     """The fields of a condition that `acoustic` sets. One that names another recogniser inherits none."""
-    _check_keys(own, get_type_hints(AcousticSettings) | get_type_hints(Foreign) | {"minutes": float})
+    check_keys(own, get_type_hints(AcousticSettings) | get_type_hints(Foreign) | {"minutes": float})
     before, chosen = (next((key for key in FOREIGN_KEYS if key in each), None) for each in (common, own))
     if chosen != before and (chosen or "kind" in own or "encoder" in own):
         common = {}
@@ -296,9 +293,9 @@ def _acoustic(common: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, An
         cure = f"Remove it. The keys that do are {', '.join(taken[bool(kind) :])}."
         raise LexforgeError(f"acoustic.{unused[0]} does not go with {owner}", cure)
     if kind:
-        return {"acoustic": AcousticSettings(), "foreign": _build(Foreign, table)}
+        return {"acoustic": AcousticSettings(), "foreign": build_record(Foreign, table)}
     _check_minutes(minutes := table.pop("minutes", None))
-    return {"acoustic": _build(AcousticSettings, table), "minutes": minutes and float(minutes)}
+    return {"acoustic": build_record(AcousticSettings, table), "minutes": minutes and float(minutes)}
 
 
 def _check_minutes(minutes: float | None) -> None:
@@ -348,7 +345,7 @@ def _section(name: str, table: Mapping[str, Any]) -> Any:
     if name == "search" and table.get("methods") == ["spot-keywords"] and "confusion" not in table:
         # As in `spot keywords`, no other phone stands for a keyword's unless that is asked for.
         table = {"confusion": "prior", "lm_scale": 0, **table}
-    return _build(_SECTIONS[name], table)
+    return build_record(_SECTIONS[name], table)
 
 
 def _is_held_out(source: str) -> bool:
@@ -360,18 +357,18 @@ def _is_held_out(source: str) -> bool:
 def _change(options: dict[str, Any], changes: Mapping[str, Change]) -> ChangeCall:
     if "use" not in options:
         raise LexforgeError("a change has no `use`", f"Set it to one of {', '.join(changes)}.")
-    function = changes[_choose(str(options["use"]), changes, "change")]
+    function = changes[choose(str(options["use"]), changes, "change")]
     own = _change_parameters(options["use"], function)
     named = [each for each in own if each.kind is not each.VAR_KEYWORD]
     others = dict.fromkeys(options, object) if len(named) < len(own) else {}
     common = {"use": str, "from": str | tuple[str, ...], "engine": str}
-    _check_keys(options, others | {each.name: each.annotation for each in named} | common)
+    check_keys(options, others | {each.name: each.annotation for each in named} | common)
     check_options(function, options)
     for key in (each.name for each in named if each.default is each.empty):
         if key not in options:
             raise LexforgeError(f"the change {options['use']} has no `{key}`", "Add that key.")
     name, sources = options.pop("use"), options.pop("from", ())
-    engine = _choose(options.pop("engine", "joint"), ENGINES, "G2P engine")
+    engine = choose(options.pop("engine", "joint"), ENGINES, "G2P engine")
     return ChangeCall(
         name, function, (sources,) if isinstance(sources, str) else tuple(sources), engine, options
     )
@@ -390,53 +387,3 @@ def _change_parameters(name: str, change: Change) -> list[inspect.Parameter]:
         raise LexforgeError(f"the change {name} cannot take a vocabulary and a context", cure) from None
     rest = (each for each in signature.parameters.values() if each.name not in given)
     return [each for each in rest if each.kind is not each.VAR_POSITIONAL]
-
-
-def _build(record: Callable[..., T], table: Mapping[str, Any]) -> T:
-    hints = get_type_hints(record)
-    _check_keys(table, hints)
-    # One form for each value, so that `beam = 14` and the default 14.0 share their cache entries.
-    forms = {
-        key: float if hints[key] in (float, float | None) else tuple if type(v) is list else type(v)
-        for key, v in table.items()
-    }
-    return record(**{key: forms[key](value) for key, value in table.items()})
-
-
-def _check_keys(table: Mapping[str, Any], types: Mapping[str, Any]) -> None:
-    for key, value in table.items():
-        if not _fits(value, types[_choose(key, types, "key")]):
-            raise LexforgeError(f"{key} is {value!r}", f"Give {_describe(types[key])}.")
-
-
-def _choose(name: str, known: Collection[str], noun: str) -> str:
-    if name not in known:
-        close = difflib.get_close_matches(name, list(known), 1)
-        cure = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(known)}."
-        raise LexforgeError(f"{name!r} is not a known {noun}", cure)
-    return name
-
-
-def _fits(value: object, hint: Any) -> bool:
-    origin, arguments = get_origin(hint), get_args(hint)
-    if origin is UnionType:
-        return any(_fits(value, option) for option in arguments)
-    if origin in (tuple, list):
-        return isinstance(value, list) and all(_fits(item, arguments[0]) for item in value)
-    return hint not in _NOUNS or type(value) is hint or (hint is float and type(value) is int)
-
-
-_NOUNS = {
-    str: "quoted text",
-    int: "a whole number",
-    float: "a number",
-    bool: "true or false",
-    dict: "a table",
-    NoneType: "",
-}
-
-
-def _describe(hint: Any) -> str:
-    if get_origin(hint) is UnionType:
-        return " or ".join(filter(None, map(_describe, get_args(hint))))
-    return f"a list, each item {_describe(get_args(hint)[0])}" if get_origin(hint) else _NOUNS[hint]
