@@ -38,7 +38,7 @@ from lexforge.kws.wake.trainer import fit
 from lexforge.lexicon.formats.files import read_lexicon
 from lexforge.lexicon.record import Lexicon
 
-SCALE, PRIOR_WEIGHT = 0.6, 1.0  # the HMM's best on dev
+SCALE, PRIOR_WEIGHT = 0.8, 0.6  # the HMM's best on dev
 
 Score = Callable[[np.ndarray], np.ndarray]  # features -> [keyword, step]
 
