@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
+from scipy.stats import binomtest
 from spotters_digits import DIGITS, LIKE_DIGITS, RATE, Training, Trials, digit_trials, rejected
 
 from lexforge.audio.fbank import filter_bank
@@ -152,11 +153,15 @@ def suggestion_errors(material: Material, clean: Trials) -> str:
 
 
 def show(system: str, lost: Lost) -> None:
-    """The intervals resample the enrolments, with the threshold held."""
+    """With the threshold held. Wilson's interval takes the sayings as independent, and so is the narrower."""
     for condition, own in lost.items():
         (rate,) = bootstrap_intervals([[Tally(100.0 * own.sum(1), np.full(len(own), own.shape[1]))]])
-        interval = f"{rate.value:.1f}% ({rate.low:.1f} to {rate.high:.1f})"
-        print(f"{system}; {condition}: {own.sum()} of {own.size} rejected, {interval}", flush=True)
+        low, high = binomtest(int(own.sum()), own.size).proportion_ci(method="wilson")
+        print(
+            f"{system}; {condition}: {own.sum()} of {own.size} rejected, {rate.value:.1f}% (Wilson "
+            f"{100 * low:.1f} to {100 * high:.1f}; by enrolment {rate.low:.1f} to {rate.high:.1f})",
+            flush=True,
+        )
 
 
 def figures(
