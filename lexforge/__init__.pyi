@@ -30,6 +30,7 @@ from .asr.decoder import (
     DecodeSettings as DecodeSettings,
     best_transcripts as best_transcripts,
     decode as decode,
+    decode_settings as decode_settings,
 )
 from .asr.discovery import (
     NewWord as NewWord,
@@ -120,6 +121,7 @@ from .kws.listen import listen_for as listen_for, listen_stream as listen_stream
 from .kws.proxy.fst import write_proxy_fsts as write_proxy_fsts
 from .kws.proxy.search import ProxySettings as ProxySettings
 from .kws.proxy.terms import TermProxies as TermProxies, term_proxies as term_proxies
+from .kws.qbe.archive import index_examples as index_examples, search_examples as search_examples
 from .kws.qbe.embedder import (
     Embedder as Embedder,
     read_embedder as read_embedder,
@@ -127,6 +129,8 @@ from .kws.qbe.embedder import (
     write_embedder as write_embedder,
 )
 from .kws.qbe.enrolment import Enrolment as Enrolment, enrol as enrol, suggest_entry as suggest_entry
+from .kws.qbe.pretrained import EncoderEmbedder as EncoderEmbedder, adapt_encoder as adapt_encoder
+from .kws.qbe.warping import EncoderEnrolment as EncoderEnrolment
 from .kws.searchers import (
     Searcher as Searcher,
     SearchInputs as SearchInputs,
