@@ -1,6 +1,6 @@
 """Searching an archive with words that other speakers said: figures of docs/results/spoken-examples.md.
 
-python recipes/benchmarks/spoken_queries.py QUERIES ARCHIVE WORK [--adapt-on DATA] [--lstm EMBEDDER]
+python recipes/benchmarks/spoken_queries.py QUERIES ARCHIVE WORK [--adapt-on DATA]
 
 QUERIES and ARCHIVE are data directories with a ref.rttm, and no speaker in common. The terms are all words of
 five letters or more that both hold. Each is cut out of QUERIES by its reference times. The encoder is adapted
@@ -17,20 +17,16 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from lexforge.audio.fbank import FRAME_SHIFT, STRIDE
-from lexforge.corpus.features import extract_features, read_audio
+from lexforge.corpus.features import read_audio
 from lexforge.corpus.formats.kaldi import read_corpus
 from lexforge.corpus.record import Corpus
 from lexforge.corpus.vad import piece_of
 from lexforge.io.errors import LexforgeError
 from lexforge.io.nist.reference import read_ecf, read_rttm
-from lexforge.kws.qbe.archive import index_examples, rival_count, search_examples
-from lexforge.kws.qbe.embedder import Embedder, read_embedder
-from lexforge.kws.qbe.enrolment import METHODS, enrol
+from lexforge.kws.qbe.archive import index_examples, search_examples
 from lexforge.kws.qbe.examples import read_examples
 from lexforge.kws.qbe.pretrained import adapt_encoder
-from lexforge.kws.qbe.warping import above_chance, best_matches
-from lexforge.records import Hit, Kwlist, Result, Term
+from lexforge.records import Kwlist, Result, Term
 from lexforge.score.occurrences import References, align_hits, find_references
 from lexforge.score.significance import Tally, bootstrap_intervals
 from lexforge.score.twv import hit_gains, term_weighted_value
@@ -60,26 +56,6 @@ def cut_queries(corpus: Corpus, words: Sequence[str], folder: Path) -> Examples:
     return dict(examples)
 
 
-def lstm_results(examples: Examples, corpus: Corpus, embedder: Embedder, method: str) -> list[Result]:
-    """The thesis's systems, with their scores normalised against the archive as the encoder's are."""
-    spans = {each.id: each.span for each in corpus.utterances}
-    heard = {name: embedder.embed(own) for name, own in extract_features(corpus, embedder.sample_rate, 1)}
-    joined = [np.concatenate(part) for part in zip(*heard.values(), strict=True)]
-    places = [(spans[name], step) for name, (own, _) in heard.items() for step in range(len(own))]
-    rivals, shift, results = rival_count(corpus.duration), STRIDE * FRAME_SHIFT, []
-    for word, files in examples.items():
-        scores, first = enrol(word, files, embedder, method=method)._similarity(*joined)
-        ends, hits = best_matches(scores, first.clip(0), 0, 4 * rivals), []
-        for end, score in zip(ends, above_chance(scores[ends], scores[ends[:rivals]].mean()), strict=True):
-            span, step = places[end]
-            start = max(step - int(end - first[end]), 0)
-            hits.append(
-                Hit(span.recording, 1, span.start + start * shift, (step - start) * shift, float(score))
-            )
-        results.append(Result(Term(word, word), "IV", tuple(hits)))
-    return results
-
-
 def show(name: str, references: References, results: Sequence[Result], terms: Sequence[str]) -> None:
     """The intervals resample the terms, with the threshold held."""
     value = term_weighted_value(references, results, terms=terms)
@@ -100,7 +76,7 @@ def show(name: str, references: References, results: Sequence[Result], terms: Se
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for name in ("queries", "archive", "work", "--adapt-on", "--lstm"):
+    for name in ("queries", "archive", "work", "--adapt-on"):
         parser.add_argument(name, type=Path)
     given = parser.parse_args()
     logging.basicConfig(level=logging.ERROR, format="%(message)s")
@@ -135,11 +111,6 @@ def main() -> None:
     thrice = {word: examples[word] for word in terms if len(examples[word]) == 3}
     show("  those with three examples, from one", references, results, list(thrice))
     show("  from all three", references, search_examples(archive, thrice, threads=1), list(thrice))
-    for method in METHODS if given.lstm else ():
-        found = lstm_results(
-            {word: single[word] for word in terms}, corpus, read_embedder(given.lstm), method
-        )
-        show(f"{method}, one example", references, found, terms)
 
 
 if __name__ == "__main__":
