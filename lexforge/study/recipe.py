@@ -17,7 +17,7 @@ from lexforge.g2p.engines import ENGINES
 from lexforge.io.errors import LexforgeError, StrPath
 from lexforge.io.nested import read_toml
 from lexforge.kws.index.search import METHODS
-from lexforge.kws.merge import check_rule
+from lexforge.kws.merge import MergeRule, check_rule
 from lexforge.kws.searchers import SEARCHERS
 from lexforge.kws.subwords import SUBWORDS
 from lexforge.lexicon.spelling import read_orthography
@@ -79,7 +79,7 @@ class SearchSettings:
     methods: tuple[str, ...] = ("exact",)
     thorough: bool = False
     lm_scale: float = 1.0
-    merge: str = "max-acc"
+    merge: MergeRule = "max-acc"
     confusion: str = "chen"
     subword_order: int = 7
 

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 
 import typer
 
@@ -48,4 +49,4 @@ def commands(command=None, name="lexforge"):
 
 
 def _plain(value):
-    return json.loads(json.dumps(value, default=str))
+    return json.loads(re.sub(" at 0x[0-9a-f]+", "", json.dumps(value, default=str)))

@@ -1,5 +1,8 @@
 """A program or a script that was written against a release keeps working."""
 
+import json
+from pathlib import Path
+
 import pytest
 from release import interface, records
 from release.compare import breaks
@@ -15,12 +18,19 @@ def broken(pinned, current):
     ]
 
 
-def test_public_names_take_the_same_calls(pinned):
-    assert broken(pinned["signatures"], interface.signatures()) == []
+def of_each_release(name):
+    files = sorted(Path(__file__).parent.glob(f"*/{name}.json"))
+    return pytest.mark.parametrize("file", files, ids=lambda file: file.parent.name)
 
 
-def test_commands_take_the_same_arguments_and_flags(pinned):
-    assert broken(pinned["commands"], interface.commands()) == []
+@of_each_release("signatures")
+def test_public_names_take_the_same_calls(file):
+    assert broken(json.loads(file.read_bytes()), interface.signatures()) == []
+
+
+@of_each_release("commands")
+def test_commands_take_the_same_arguments_and_flags(file):
+    assert broken(json.loads(file.read_bytes()), interface.commands()) == []
 
 
 def test_records_have_the_same_members(pinned, folder):
